@@ -1,0 +1,1 @@
+"""Copula estimators and their bands."""

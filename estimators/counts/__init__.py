@@ -1,0 +1,1 @@
+"""Tables of counts whose bins follow the data, kept in consecutive blocks."""
