@@ -1,0 +1,1 @@
+"""Settings, and the error that bad settings or input raise."""

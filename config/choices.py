@@ -1,0 +1,19 @@
+"""The values that settings choose among. The command line lists them without importing pydantic."""
+
+from enum import StrEnum
+
+
+class EstimatorName(StrEnum):
+    TABLE = "table"
+    RECURSIVE = "recursive"
+    KERNEL = "kernel"
+
+
+class DateOrder(StrEnum):
+    DAY_FIRST = "dmy"
+    MONTH_FIRST = "mdy"
+
+
+class DecimalMark(StrEnum):
+    POINT = "point"
+    COMMA = "comma"

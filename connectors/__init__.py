@@ -1,0 +1,1 @@
+"""Records in: files, decoding and ordering. Nothing here knows an estimator."""

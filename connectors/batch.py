@@ -1,0 +1,94 @@
+"""What a source hands to the engine."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..config.errors import quoted
+
+EXAMPLES = 5
+
+
+@dataclass(frozen=True, order=True)
+class BadRow:
+    input: str
+    line: int
+    reason: str
+    text: str
+
+    def __str__(self) -> str:
+        return f"{self.input}, line {self.line}: {self.reason.replace('_', ' ')}: {quoted(self.text, 100)}"
+
+
+@dataclass
+class Rejects:
+    """Records that could not be decoded: how many for each reason, and the first few."""
+
+    counts: Counter[str] = field(default_factory=Counter)
+    examples: list[BadRow] = field(default_factory=list)
+
+    def add(self, counts: Mapping[str, int], examples: Iterable[BadRow]) -> None:
+        self.counts.update(counts)
+        self.examples = sorted([*self.examples, *examples])[:EXAMPLES]
+
+    def drain(self) -> "Rejects":
+        """Hand over what has gathered, and start again."""
+        drained = Rejects(self.counts, self.examples)
+        self.counts, self.examples = Counter(), []
+        return drained
+
+
+@dataclass(frozen=True, eq=False)
+class Ticks:
+    """Three columns of equal length."""
+
+    time: NDArray[np.int64]  # nanoseconds since the Unix epoch, UTC
+    symbol: NDArray[np.int64]  # an index into a list of names
+    price: NDArray[np.float64]  # positive and finite
+
+    @classmethod
+    def none(cls) -> "Ticks":
+        return cls(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+
+    @classmethod
+    def joined(cls, parts: Iterable["Ticks"]) -> "Ticks":
+        filled = [part for part in parts if len(part)] or [cls.none()]
+        if len(filled) == 1:
+            return filled[0]
+        return cls(*map(np.concatenate, zip(*(part.columns for part in filled), strict=True)))
+
+    @property
+    def columns(self) -> tuple[NDArray, NDArray, NDArray]:
+        return self.time, self.symbol, self.price
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __getitem__(self, rows: slice | NDArray) -> "Ticks":
+        return Ticks(self.time[rows], self.symbol[rows], self.price[rows])
+
+    def in_order(self) -> bool:
+        return bool((self.time[1:] >= self.time[:-1]).all())
+
+    def by_time(self) -> "Ticks":
+        """Equal times keep their order."""
+        return self if self.in_order() else self[np.argsort(self.time, kind="stable")]
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    ticks: Ticks
+    symbols: Sequence[str]  # the names that `ticks.symbol` indexes
+    rejects: Rejects = field(default_factory=Rejects)
+    position: Mapping[str, int] = field(default_factory=dict)  # how far each input has been read
+
+
+class Source(Protocol):
+    def next_batch(self) -> Batch | None:
+        """The next records, each handed out once. None when there will be no more."""
+
+    def close(self) -> None: ...

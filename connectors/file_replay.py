@@ -1,0 +1,79 @@
+"""History from files, as one source in order of time."""
+
+import tempfile
+from collections.abc import Generator, Iterator, Sequence
+from pathlib import Path
+
+from ..config.errors import InputError
+from ..config.settings import TickFormat
+from .batch import Batch, Rejects, Ticks
+from .ordering import Spill, checked, merged
+from .tick_file import SymbolTable, TickFile
+
+MOST_FILES = 1000
+BLOCK_BYTES = 1 << 21
+
+
+def open_tick_files(paths: Sequence[Path], named: TickFormat) -> list[TickFile]:
+    """In order of name, which is the order of ticks with equal times."""
+    if len(paths) > MOST_FILES:
+        raise InputError(f"{len(paths):,} files are more than the limit of {MOST_FILES:,}. Join some first.")
+    files, seen = [], set()
+    for path in sorted(paths, key=lambda path: (path.name, str(path))):
+        files.append(TickFile(path, named))
+        if path.resolve() in seen:
+            raise InputError(f"{path}: this file is named twice, and its ticks would count twice.")
+        seen.add(path.resolve())
+    return files
+
+
+class FileReplay:
+    """Every row of the files once, as a tick or a reject. A position is the bytes read of each file.
+
+    Without `sort`, a file whose time goes backwards raises `OutOfOrder`.
+    """
+
+    def __init__(self, files: Sequence[TickFile], sort: bool = False, block_bytes: int = BLOCK_BYTES) -> None:
+        self._files = files
+        self._block_bytes = block_bytes
+        self._symbols = SymbolTable()
+        self._rejects = Rejects()
+        self._ticks = self._sorted() if sort else self._merged()
+        for file in files:
+            file.csv.text.position = 0
+
+    @property
+    def symbols(self) -> Sequence[str]:
+        """All that have been met so far."""
+        return self._symbols.names
+
+    def next_batch(self) -> Batch | None:
+        if (ticks := next(self._ticks, None)) is None:
+            return None
+        position = {file.csv.name: file.csv.text.position for file in self._files}
+        return Batch(ticks, self.symbols, self._rejects.drain(), position)
+
+    def close(self) -> None:
+        self._ticks.close()
+
+    def _read(self, file: TickFile, block_bytes: int) -> Iterator[Ticks]:
+        return file.read(block_bytes, self._symbols, self._rejects)
+
+    def _merged(self) -> Generator[Ticks, None, None]:
+        share = max(self._block_bytes // len(self._files), self._block_bytes // 32, 1)
+        yield from merged([checked(self._read(file, share), file.csv.name) for file in self._files])
+
+    def _sorted(self) -> Generator[Ticks, None, None]:
+        try:
+            with tempfile.TemporaryFile() as scratch:
+                spill = Spill(scratch)
+                for file in self._files:
+                    for ticks in self._read(file, self._block_bytes):
+                        spill.add(ticks)
+                        yield Ticks.none()  # with the rejects and the position
+                yield from spill.sorted()
+        except OSError as error:
+            raise InputError(
+                f"cannot sort the ticks in the temporary folder: {error.strerror}. "
+                "Set TMPDIR to a folder with 24 bytes free for each tick."
+            ) from error

@@ -1,0 +1,1 @@
+"""Tables of text, and the numbers and times in them."""

@@ -1,0 +1,67 @@
+"""Finding a table's header, and columns in it by name."""
+
+import csv
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from ...config.errors import InputError, listed, quoted, suggestion
+
+DELIMITERS = ",;\t|"
+LINES_SEARCHED = 50
+MOST_COLUMNS = 10_000
+
+Roles = dict[str, int]
+"""The index of the column that plays each role."""
+
+
+@dataclass(frozen=True)
+class Header:
+    line: int
+    delimiter: str
+    names: list[str]
+
+    def find(self, usual_names: Sequence[str]) -> int | None:
+        """The column with the first of these names that any has, whatever its case, spaces and marks."""
+        keys = [_key(name) for name in self.names]
+        for wanted in map(_key, usual_names):
+            if keys.count(wanted) > 1:
+                name = quoted(self.names[keys.index(wanted)])
+                raise InputError(f"line {self.line} names the column {name} twice. Rename one of them.")
+            if wanted in keys:
+                return keys.index(wanted)
+        return None
+
+    def require(self, name: str) -> int:
+        """The column that the user named."""
+        found = self.names.index(name) if self.names.count(name) == 1 else self.find([name])
+        if found is None:
+            raise InputError(f"no column {quoted(name)}. {self.describe()}{suggestion(name, self.names)}")
+        return found
+
+    def describe(self) -> str:
+        return f"Line {self.line} has the columns {listed(self.names)}."
+
+
+def find_header(lines: Sequence[str], choose: Callable[[Header], Roles]) -> tuple[Header, Roles]:
+    """The first line in which `choose` finds its columns. Titles and comments may stand above it."""
+    complaint, most_names = InputError("the file is empty. It needs a header and at least one row."), 0
+    for number, line in enumerate(lines[:LINES_SEARCHED], start=1):
+        for delimiter in sorted(DELIMITERS, key=line.count, reverse=True):
+            if line.count(delimiter) >= MOST_COLUMNS:
+                raise InputError(f"line {number} has more than the limit of {MOST_COLUMNS:,} columns.")
+            try:
+                header = Header(
+                    number, delimiter, [x.strip() for x in next(csv.reader([line], delimiter=delimiter))]
+                )
+            except csv.Error:
+                raise InputError(f"line {number} is not a line of CSV. Is it a text file?") from None
+            try:
+                return header, choose(header)
+            except InputError as error:
+                if (names := sum(map(bool, header.names))) > most_names:
+                    complaint, most_names = error, names
+    raise complaint
+
+
+def _key(name: str) -> str:
+    return "".join(filter(str.isalnum, name.casefold())) or name

@@ -1,0 +1,169 @@
+"""Times as text. The format is settled once for a file, never row by row."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from ...config.choices import DateOrder
+from ...config.durations import DAY, HOUR, MINUTE, SECOND
+from ...config.errors import InputError, quoted
+from .arrow import cast_or_none, matches, pc, trimmed
+
+Times = NDArray[np.int64]
+
+NO_TIME = np.iinfo(np.int64).min
+_FIRST_YEAR, _END_YEAR = 1700, 2200
+_EARLIEST, _END = (int(np.datetime64(str(year), "ns").astype(np.int64)) for year in (_FIRST_YEAR, _END_YEAR))
+
+_CLOCK = (
+    r"(?P<hour>\d\d?)(?::(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,9})\d*)?)?)?"
+    r"\s*(?P<half>[AaPp][Mm])?\s*(?:Z|z|UTC|GMT)?(?:(?P<sign>[+-])(?P<zone_hour>\d\d)(?::?(?P<zone_minute>\d\d))?)?"
+)
+_ISO = r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d{1,9})?"
+_YEAR_FIRST = r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)"
+_COMPACT = r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)"
+_DAY_AND_NAME = r"(?P<day>\d\d?)[- ](?P<month>[A-Za-z]{3})[a-z]*[- ](?P<year>\d{4})"
+_NAME_AND_DAY = r"(?P<month>[A-Za-z]{3})[a-z]* (?P<day>\d\d?),? (?P<year>\d{4})"
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_YEAR_LAST = {
+    DateOrder.DAY_FIRST: r"(?P<day>\d\d?)[-/.](?P<month>\d\d?)[-/.](?P<year>\d{4})",
+    DateOrder.MONTH_FIRST: r"(?P<month>\d\d?)[-/.](?P<day>\d\d?)[-/.](?P<year>\d{4})",
+}
+
+TIME_OF_DAY = r"\s*\d\d?:\d\d.*"
+
+
+class TimeFormat(Protocol):
+    def parse(self, column: pa.Array) -> Times:
+        """Nanoseconds since the Unix epoch, and NO_TIME for what is not a time of this format."""
+        ...
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """A date, with or without a time of day and a zone. No zone means UTC."""
+
+    date: str
+
+    def parse(self, column: pa.Array) -> Times:
+        if self.date != _YEAR_FIRST:
+            return self._field_by_field(column)
+        if (times := _arrow_iso(column)) is not None:
+            return times
+        times, usual = np.full(len(column), NO_TIME), matches(column, _ISO)
+        if (parsed := _arrow_iso(column.filter(usual))) is None:
+            return self._field_by_field(column)
+        times[usual], times[~usual] = parsed, self._field_by_field(column.filter(~usual))
+        return times
+
+    def _field_by_field(self, column: pa.Array) -> Times:
+        fields = _Fields(column, rf"{self.date}(?:(?:[Tt]|,?\s+){_CLOCK})?")
+        year, day, hour, minute, second, zone_hour, zone_minute = map(
+            fields.number, ("year", "day", "hour", "minute", "second", "zone_hour", "zone_minute")
+        )
+        month = (
+            fields.month_by_name() if self.date in (_DAY_AND_NAME, _NAME_AND_DAY) else fields.number("month")
+        )
+        months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+        days = months.astype("datetime64[D]") + (day - 1)
+        morning, afternoon = fields.is_like("half", "[Aa]."), fields.is_like("half", "[Pp].")
+        valid = fields.found & (days.astype("datetime64[M]") == months) & (month >= 1) & (month <= 12)
+        valid &= (year >= _FIRST_YEAR - 1) & (year <= _END_YEAR) & (minute < 60) & (second < 60)
+        valid &= (hour < np.where(morning | afternoon, 13, 24)) & (zone_hour < 24) & (zone_minute < 60)
+        hour = np.where(morning | afternoon, hour % 12 + 12 * afternoon, hour)
+        zone = (zone_hour * HOUR + zone_minute * MINUTE) * np.where(fields.is_like("sign", "-"), -1, 1)
+        clock = hour * HOUR + minute * MINUTE + second * SECOND + fields.billionths("fraction")
+        return _in_range(np.where(valid, days.astype(np.int64) * DAY + clock - zone, NO_TIME))
+
+
+@dataclass(frozen=True)
+class Epoch:
+    """A count since 1970 of some unit, given here in nanoseconds."""
+
+    unit: int
+
+    def parse(self, column: pa.Array) -> Times:
+        digits_only = pc.all(pc.ascii_is_decimal(column)).as_py()
+        whole, fraction, found = cast_or_none(column, pa.uint64()) if digits_only else None, 0, True
+        if whole is None:
+            fields = _Fields(column, r"0*(?P<whole>\d{1,19})(?:[.,](?P<fraction>\d{0,9})\d*)?")
+            whole, found = fields.number("whole", pa.uint64()), fields.found
+            fraction = fields.billionths("fraction") * self.unit // SECOND
+        valid = found & (whole < _END // self.unit)
+        return np.where(valid, whole.astype(np.int64) * self.unit + fraction, NO_TIME)
+
+
+def detect_time_format(samples: Iterable[pa.Array], order: DateOrder | None) -> TimeFormat:
+    """The format that reads most of the first sample with any times in it.
+
+    Further samples are read only for as long as the dates could be day first or month first.
+    """
+    calendars = [Calendar(date) for date in (_YEAR_FIRST, _COMPACT, _DAY_AND_NAME, _NAME_AND_DAY)]
+    year_last = [Calendar(date) for name, date in _YEAR_LAST.items() if order in (None, name)]
+    candidates: list[TimeFormat] = [*year_last, *calendars, *(Epoch(10**power) for power in (9, 6, 3, 0))]
+    undecided = None
+    for sample in samples:
+        scores = [_plausible(candidate, sample) for candidate in candidates]
+        best = int(np.argmax(scores))
+        if scores[best] and best == 0 and order is None and scores[1] == scores[0]:
+            undecided = undecided or sample.filter(candidates[0].parse(sample) != NO_TIME)[0].as_py()
+            candidates = list(year_last)
+        elif scores[best]:
+            return candidates[best]
+    if undecided:
+        raise InputError(
+            f"dates such as {quoted(undecided)} may be day first or month first, to the end of the file. "
+            "Say which: --date-order dmy or --date-order mdy."
+        )
+    return calendars[0]  # every row will be rejected, and shown
+
+
+def _plausible(candidate: TimeFormat, sample: pa.Array) -> int:
+    """An epoch's unit shows in its size, for times from 1980 to 2100. Smaller numbers may be anything."""
+    times = candidate.parse(sample)
+    if isinstance(candidate, Epoch):
+        return int(((times >= 3652 * DAY) & (times < 47482 * DAY)).sum())
+    return int((times != NO_TIME).sum())
+
+
+def _arrow_iso(column: pa.Array) -> Times | None:
+    """Arrow's parser is fast, but takes a column only if all of it is ISO 8601, all with a zone or none."""
+    for zone in (None, "UTC"):
+        to = pa.timestamp("ns", zone)
+        if cast_or_none(column[:1], to) is not None and (times := cast_or_none(column, to)) is not None:
+            return _in_range(times.view(np.int64))
+    return None
+
+
+def _in_range(times: Times) -> Times:
+    times[(times < _EARLIEST) | (times >= _END)] = NO_TIME
+    return times
+
+
+class _Fields:
+    """The named groups of a pattern in each value. A group that is absent counts as zero."""
+
+    def __init__(self, column: pa.Array, pattern: str) -> None:
+        self._groups = pc.extract_regex(trimmed(column), f"^{pattern}$")
+        self.found: NDArray[np.bool_] = self._groups.is_valid().to_numpy(zero_copy_only=False)
+
+    def _text(self, name: str) -> pa.Array:
+        return pc.struct_field(self._groups, name).fill_null("")
+
+    def number(self, name: str, kind: pa.DataType | None = None) -> NDArray:
+        return pc.utf8_lpad(self._text(name), 1, "0").cast(kind or pa.int64()).to_numpy()
+
+    def month_by_name(self) -> NDArray:
+        return (
+            pc.index_in(pc.ascii_lower(self._text("month")), pa.array(_MONTHS)).fill_null(-1).to_numpy() + 1
+        )
+
+    def billionths(self, name: str) -> Times:
+        return pc.utf8_rpad(self._text(name), 9, "0").cast(pa.int64()).to_numpy()
+
+    def is_like(self, name: str, pattern: str) -> NDArray[np.bool_]:
+        return matches(self._text(name), pattern)
