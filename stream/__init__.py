@@ -1,0 +1,1 @@
+"""From records to reports: sampling, monitors, the engine and the command line."""

@@ -1,0 +1,58 @@
+"""What the commands share: errors, warnings, progress, and text that is safe to print."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import typer
+
+from ...config.errors import InputError
+
+Model = TypeVar("Model")
+
+
+def plain(text: str) -> str:
+    """With control and invisible characters written out, so that a user's text cannot steer the terminal."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def warn(message: str) -> None:
+    print(plain(message), file=sys.stderr)
+
+
+@contextmanager
+def input_errors() -> Iterator[None]:
+    """Bad input ends the command with one message and exit status 2."""
+    try:
+        yield
+    except InputError as error:
+        warn(f"error: {error}")
+        raise typer.Exit(2) from None
+
+
+def from_flags(model: Callable[..., Model], **flags: Any) -> Model:
+    """Build settings whose fields are named as the flags are."""
+    from pydantic import ValidationError
+
+    try:
+        return model(**flags)
+    except ValidationError as invalid:
+        error = invalid.errors()[0]
+        flag = f"--{str(error['loc'][0]).replace('_', '-')}: " if error["loc"] else ""
+        raise InputError(f"{flag}{error['msg'].removeprefix('Value error, ')}.") from None
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """Gives a function to call with the share done. Nothing is drawn unless stderr is a terminal."""
+    if not os.isatty(2):
+        yield lambda share: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
+        task = progress.add_task(label, total=1)
+        yield lambda share: progress.update(task, completed=share)

@@ -1,0 +1,1 @@
+"""The monitor of how instruments move together."""

@@ -1,0 +1,87 @@
+"""The quantiles of one instrument's returns."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...estimators import Interval, NotEnoughData, RecursiveQuantile
+from ...estimators.arrays import Floats
+from ...estimators.quantile.counted import CountedQuantiles, Histogram
+from ...estimators.state import Stateful
+from ..report import CONFIDENCE, Bounds
+
+LEVELS = (0.01, 0.05, 0.5, 0.95, 0.99)
+
+
+class ReturnQuantiles(Stateful):
+    """The recursion's value is reported where the counts bear it out, and the counts' own elsewhere.
+
+    The interval is always from the counts, as the recursion's assumes independent returns.
+    """
+
+    _state = ("recursion", "counts")
+
+    def __init__(self, window: int | None) -> None:
+        self.recursion = RecursiveQuantile(LEVELS) if window is None else None
+        self.counts = CountedQuantiles(window)
+
+    def update_many(self, returns: Floats) -> None:
+        self.counts.update_many(returns)
+        if self.recursion is not None:
+            self.recursion.update_many(returns)
+
+    def describe(self) -> dict[str, Any]:
+        """The fields of `report.Instrument` that come from the returns."""
+        values, intervals, methods = (dict.fromkeys(map(str, LEVELS)) for _ in range(3))
+        notes: list[str] = []
+        fields = {
+            "n": self.counts.n,
+            "quantiles": values,
+            "quantile_intervals": intervals,
+            "quantile_methods": methods,
+        }
+        try:
+            histogram = self.counts.read()
+        except NotEnoughData as reason:
+            return fields | {"notes": [f"No quantiles of the returns: {reason}."]}
+        recursive = (
+            np.full(len(LEVELS), np.nan) if self.recursion is None else np.asarray(self.recursion.get())
+        )
+        defeated, unbounded = [], []
+        for level, value in zip(LEVELS, recursive.tolist(), strict=True):
+            try:
+                counted = histogram.interval(level, CONFIDENCE)
+            except NotEnoughData as reason:
+                notes.append(f"No {level:.0%} quantile: {reason}.")
+                continue
+            key, borne_out = str(level), _borne_out(value, level, counted, histogram)
+            values[key], methods[key] = (value, "recursive") if borne_out else (counted.estimate, "counts")
+            intervals[key] = bounds(counted)
+            defeated += [] if borne_out else [level]
+            unbounded += [level] if None in bounds(counted) else []
+        if self.recursion is None:
+            notes.append("The quantiles are from counts, as the recursion has no window.")
+        elif defeated:
+            notes.append(
+                f"From counts, as ties or changing volatility defeat the recursion: {_named(defeated)}."
+            )
+        if unbounded:
+            notes.append(f"Too few independent extremes to bound the outer side of {_named(unbounded)}.")
+        return fields | {"notes": notes}
+
+
+def bounds(interval: Interval) -> Bounds:
+    lower, upper = (value if math.isfinite(value) else None for value in (interval.lower, interval.upper))
+    return lower, upper
+
+
+def _borne_out(value: float, level: float, counted: Interval, histogram: Histogram) -> bool:
+    """Within the counts' interval, and within 0.2 points of the level at 1 and 99%, or 0.4 elsewhere."""
+    slack = min(0.004, min(level, 1 - level) / 5)
+    lowest = max(counted.lower, histogram.quantile(level - slack))
+    return lowest <= value <= min(counted.upper, histogram.quantile(level + slack))
+
+
+def _named(levels: list[float]) -> str:
+    return f"the quantile{'s' if levels[1:] else ''} at " + ", ".join(f"{level:.0%}" for level in levels)

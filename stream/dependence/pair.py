@@ -1,0 +1,105 @@
+"""The copula of two instruments' returns."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...config.choices import EstimatorName
+from ...estimators import (
+    Band,
+    NotEnoughData,
+    RecursiveEmpiricalCopula,
+    RecursiveKernelCopula,
+    StreamingCopula,
+)
+from ...estimators.arrays import Floats
+from ...estimators.copula.bands import DEFAULT_LEVELS
+from ...estimators.copula.reading import TableReading, Tail
+from ...estimators.copula.streaming import read
+from ...estimators.results import FEWEST_FOR_INTERVAL, require_observations
+from ...estimators.state import Stateful
+from ..report import CONFIDENCE, Pair, TailDependence
+from .instrument import bounds
+
+TAILS: tuple[tuple[Tail, float], ...] = tuple(
+    (tail, q) for tail in ("lower", "upper") for q in (0.01, 0.05, 0.1)
+)
+HEAVY_TIE = 0.02
+RECURSIONS = {EstimatorName.RECURSIVE: RecursiveEmpiricalCopula, EstimatorName.KERNEL: RecursiveKernelCopula}
+
+
+class PairCopula(Stateful):
+    """A recursive estimator gives the copula and its band. Tau, rho and the tails are always the table's."""
+
+    _state = ("table", "recursion")
+
+    def __init__(self, estimator: EstimatorName, window: int | None) -> None:
+        self.table = StreamingCopula(window)
+        self.recursion = RECURSIONS[estimator]() if estimator in RECURSIONS else None
+
+    def update_many(self, returns: Floats) -> None:
+        self.table.update_many(returns)
+        if self.recursion is not None:
+            self.recursion.update_many(returns)
+
+    def describe(self, monitor: str, x: str, y: str) -> Pair:
+        fields: dict[str, Any] = {
+            "monitor": monitor,
+            "x": x,
+            "y": y,
+            "n": self.table.n,
+            "levels": DEFAULT_LEVELS,
+        }
+        try:
+            require_observations(self.table.n, FEWEST_FOR_INTERVAL)
+            reading = read(self.table, names=(f"the return of {x}", f"the return of {y}"))
+        except NotEnoughData as reason:
+            tails = tuple(TailDependence(tail=tail, q=q, estimate=None, interval=None) for tail, q in TAILS)
+            return Pair(**fields, tail_dependence=tails, notes=(f"No estimates: {reason}.",))
+        notes: list[str] = []
+        band = reading.band(np.array(DEFAULT_LEVELS), CONFIDENCE, "simultaneous")
+        if self.recursion is not None:
+            band = _checked(self.recursion.band(CONFIDENCE), band, reading, notes)
+        tau, rho = reading.kendall_tau(CONFIDENCE), reading.spearman_rho(CONFIDENCE)
+        tails = tuple(_tail(reading, tail, q, notes) for tail, q in TAILS)
+        return Pair(
+            **fields,
+            kendall_tau=tau.estimate,
+            kendall_tau_interval=bounds(tau),
+            spearman_rho=rho.estimate,
+            spearman_rho_interval=bounds(rho),
+            tail_dependence=tails,
+            copula=band.estimate.tolist(),
+            lower=band.lower.tolist(),
+            upper=band.upper.tolist(),
+            notes=tuple(dict.fromkeys(notes)),
+        )
+
+
+def _tail(reading: TableReading, tail: Tail, q: float, notes: list[str]) -> TailDependence:
+    try:
+        interval = reading.tail_dependence(q, tail, CONFIDENCE)
+    except NotEnoughData as reason:
+        notes.append(f"No tail dependence at {q:.0%}: {reason}.")
+        return TailDependence(tail=tail, q=q, estimate=None, interval=None)
+    return TailDependence(tail=tail, q=q, estimate=interval.estimate, interval=bounds(interval))
+
+
+def _checked(recursive: Band, counted: Band, reading: TableReading, notes: list[str]) -> Band:
+    """The recursion's band, widened to take in the table's where the data break its theory."""
+    notes.append("The recursion's band assumes independent returns. Tau, rho and the tails are the table's.")
+    tie = reading.largest_tie()
+    if tie > max(HEAVY_TIE, 1.5 / reading.n):
+        cause = f"Ties break the recursion's theory, and one value is {tie:.0%} of the returns."
+    elif ((counted.estimate < recursive.lower) | (counted.estimate > recursive.upper)).any():
+        cause = "The recursion has not settled, as happens when volatility changes."
+    else:
+        return recursive
+    distance = np.abs(recursive.estimate - counted.estimate).max()
+    notes.append(
+        f"{cause} It is up to {distance:.3f} from the count table, and its band is widened to take in the "
+        "table's. Prefer the estimator 'table'."
+    )
+    lower, upper = np.minimum(recursive.lower, counted.lower), np.maximum(recursive.upper, counted.upper)
+    return replace(recursive, lower=lower, upper=upper)

@@ -1,0 +1,58 @@
+"""The one loop that moves records from sources to monitors."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from ..connectors.batch import Batch, Source
+from .report import Report
+
+
+class Monitor(Protocol):
+    def consume(self, batch: Batch) -> None: ...
+
+    def finish(self) -> None:
+        """No more records will come."""
+
+    def report(self) -> Report:
+        """The estimates and counts as they stand. Taking a report changes nothing."""
+        ...
+
+
+@dataclass(frozen=True)
+class Feed:
+    source: Source
+    monitor: Monitor
+
+
+class Engine:
+    """Between two steps every monitor has taken all that its source handed out, so a report has one cut."""
+
+    def __init__(self, feeds: Sequence[Feed], on_batch: Callable[[Batch], None] = lambda batch: None) -> None:
+        self._feeds = list(feeds)
+        self._running = list(feeds)
+        self._on_batch = on_batch
+
+    def step(self) -> bool:
+        """Move one batch from each source. False once all have ended."""
+        for feed in list(self._running):
+            if (batch := feed.source.next_batch()) is None:
+                feed.monitor.finish()
+                self._running.remove(feed)
+            else:
+                feed.monitor.consume(batch)
+                self._on_batch(batch)
+        return bool(self._running)
+
+    def run(self) -> Report:
+        """Step to the end of every source, and close them."""
+        try:
+            while self.step():
+                pass
+        finally:
+            for feed in self._feeds:
+                feed.source.close()
+        return self.report()
+
+    def report(self) -> Report:
+        return Report.joined([feed.monitor.report() for feed in self._feeds])

@@ -1,0 +1,107 @@
+"""The one report that every output renders. What cannot be computed is None, with the reason in `notes`."""
+
+import json
+from collections import Counter
+from collections.abc import Sequence
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+CONFIDENCE = 0.95
+
+Grid = tuple[tuple[float, ...], ...]
+Bounds = tuple[float | None, float | None]
+
+
+class Part(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Records(Part):
+    """Every record read is used, skipped, rejected, or held until a jump in time is settled."""
+
+    read: int = 0
+    used: int = 0
+    skipped: int = 0
+    held: int = 0
+    rejected: dict[str, int] = {}
+
+    @classmethod
+    def total(cls, parts: Sequence["Records"]) -> "Records":
+        rejected = sum((Counter(part.rejected) for part in parts), Counter())
+        counts = {
+            name: sum(getattr(part, name) for part in parts) for name in ("read", "used", "skipped", "held")
+        }
+        return cls(**counts, rejected=dict(sorted(rejected.items())))
+
+
+class Sampling(Part):
+    """How a monitor turned ticks into estimates."""
+
+    monitor: str
+    sample: str
+    max_gap: str
+    estimator: str
+    window: int | None
+
+
+class Instrument(Part):
+    monitor: str
+    symbol: str
+    ticks: int
+    last_time: str | None
+    last_price: float | None
+    n: int
+    quantiles: dict[str, float | None]
+    quantile_intervals: dict[str, Bounds | None]
+    quantile_methods: dict[str, Literal["recursive", "counts"] | None]
+    notes: tuple[str, ...]
+
+
+class TailDependence(Part):
+    tail: Literal["lower", "upper"]
+    q: float
+    estimate: float | None
+    interval: Bounds | None
+
+
+class Pair(Part):
+    monitor: str
+    x: str
+    y: str
+    n: int
+    kendall_tau: float | None = None
+    kendall_tau_interval: Bounds | None = None
+    spearman_rho: float | None = None
+    spearman_rho_interval: Bounds | None = None
+    tail_dependence: tuple[TailDependence, ...]
+    band_kind: str = "simultaneous"
+    levels: tuple[float, ...]
+    copula: Grid | None = None
+    lower: Grid | None = None
+    upper: Grid | None = None
+    changes: tuple[()] = ()
+    notes: tuple[str, ...]
+
+
+class Report(Part):
+    version: int = Field(default=1, serialization_alias="schema")
+    confidence: float = CONFIDENCE
+    records: Records
+    sampling: tuple[Sampling, ...] = ()
+    instruments: tuple[Instrument, ...] = ()
+    pairs: tuple[Pair, ...] = ()
+    segments: tuple[()] = ()
+
+    @classmethod
+    def joined(cls, parts: Sequence["Report"]) -> "Report":
+        lists = {
+            name: tuple(item for part in parts for item in getattr(part, name))
+            for name, field in cls.model_fields.items()
+            if field.default == ()
+        }
+        return cls.model_validate({"records": Records.total([part.records for part in parts]), **lists})
+
+    def to_json(self) -> str:
+        """Strict JSON in ASCII, which no terminal or code page can misread."""
+        return json.dumps(self.model_dump(by_alias=True), allow_nan=False)

@@ -1,0 +1,63 @@
+import json
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from typer.testing import CliRunner
+
+from tailband.stream.cli import app
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    if not SHARED_DATA.is_dir():
+        pytest.skip("other people's data may not be redistributed, and ../shared/data is absent")
+    return SHARED_DATA
+
+
+@pytest.fixture
+def tailband():
+    """Run the command in this process. A traceback fails the test."""
+
+    def run(*arguments):
+        return CliRunner().invoke(app, list(map(os.fspath, arguments)), catch_exceptions=False)
+
+    return run
+
+
+@pytest.fixture
+def report_of(tailband):
+    """The report of a command that must succeed, read as strict JSON."""
+
+    def run(*arguments):
+        result = tailband(*arguments, "--json")
+        assert result.exit_code == 0, result.stderr
+        return json.loads(result.stdout, parse_constant=pytest.fail)
+
+    return run
+
+
+@pytest.fixture
+def error_of(tailband):
+    """The one message of a command that must refuse its input."""
+
+    def run(*arguments):
+        result = tailband(*arguments)
+        assert (result.exit_code, result.stdout) == (2, "")
+        (message,) = result.stderr.splitlines()
+        return message
+
+    return run
