@@ -20,7 +20,7 @@ from .tick_columns import tick_roles
 
 MOST_SYMBOLS = 100_000
 MENDS = {
-    "bad_time": "Write times like 2024-01-31 09:30:00.250 or as Unix epochs, or name another column with --time-column.",
+    "bad_time": "Write times like 2024-01-31 09:30:00 or as epochs, or name the column with --time-column.",
     "no_symbol": "Fill the symbols in, or name another column with --symbol-column.",
     "bad_price": "Prices must be positive numbers; name another column with --price-column.",
 }

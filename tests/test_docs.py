@@ -1,0 +1,34 @@
+import re
+from pathlib import Path
+
+import pytest
+import typer
+
+from tailband.stream import report
+from tailband.stream.cli import app
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+
+
+@pytest.mark.parametrize(
+    "example", re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL), ids=lambda code: code.split()[-1]
+)
+def test_the_examples_run(example):
+    names = {}
+    exec(example, names)
+    assert any(type(value).__module__.startswith("tailband") for value in names.values())
+
+
+def test_every_flag_and_report_key_is_in_the_manual():
+    commands = typer.main.get_command(app).commands.values()
+    flags = {
+        name for command in commands for option in command.params for name in option.opts if name[0] == "-"
+    }
+    keys = {
+        field.serialization_alias or name
+        for part in report.Part.__subclasses__()
+        for name, field in part.model_fields.items()
+    }
+    assert {name for name in flags | keys if not re.search(rf"`{name}\b", MANUAL)} == set()
