@@ -3,6 +3,7 @@
 from .copula.recursive import RecursiveEmpiricalCopula, RecursiveKernelCopula
 from .copula.streaming import StreamingCopula
 from .quantile.recursive import RecursiveQuantile
+from .reserving.running import RunningMack
 from .results import Band, Interval, NotEnoughData
 
 __all__ = [
@@ -12,5 +13,6 @@ __all__ = [
     "RecursiveEmpiricalCopula",
     "RecursiveKernelCopula",
     "RecursiveQuantile",
+    "RunningMack",
     "StreamingCopula",
 ]

@@ -43,7 +43,8 @@ def shaped(model, sample):
 
 def test_the_list_has_every_exported_estimator():
     exported = {getattr(estimators, name) for name in estimators.__all__}
-    assert {kind for kind in exported if issubclass(kind, stats.base.Statistic)} == set(map(type, ALL))
+    statistics = {kind for kind in exported if issubclass(kind, stats.base.Statistic)}
+    assert statistics == {*map(type, ALL), estimators.RunningMack}  # which takes cells, and has its own tests
 
 
 @every_estimator

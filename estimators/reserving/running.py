@@ -1,0 +1,253 @@
+"""Mack's chain ladder, kept up to date cell by cell."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from ..arrays import Floats
+from ..base import Estimator
+from ..checks import as_floats, as_number
+from .cells import Cells
+from .fit import Fit
+from .history import closed_periods
+from .links import Links
+from .model import CdrFormula, LastSigma, Model, SigmaDivisor, check_number
+from .notes import explain
+from .periods import Age, Cell, label_text, parse_cell, parse_period
+from .results import ClosedPeriod, MackResult, OriginReserve, known, root
+from .triangle import Triangle
+
+Link = tuple[Any, Any]
+"""A link ratio is named by the origin and the development that it starts from."""
+
+
+class RunningMack(Estimator):
+    """Chain-ladder reserves with Mack's error and the error of the claims development result (CDR).
+
+    The model is that of Sloma (2014), chapters 3 and 4. The defaults give the results of R's ChainLadder
+    with `est.sigma="Mack"`. Results depend on the current cells alone, not on the order that they came in.
+
+    An origin is a number, a year, or like "2019Q3", "2019-07" or a date. A development is an age from 0 or 1,
+    an age in months, or the period of valuation.
+
+    Parameters
+    ----------
+    incremental
+        The values are each period's amounts, not running totals.
+    factor_exponent, variance_exponent
+        alpha and beta: a ratio from the amount C has the weight C^alpha in its factor, and the variance
+        sigma^2 / C^beta. If beta is None it is alpha.
+    factor_weights, variance_weights
+        w in equation 3.6.1, from 0 to 1, for those link ratios where it is not 1.
+    exclude
+        Link ratios with both weights 0.
+    latest
+        Use only the link ratios of the latest so many origins at each age.
+    last_sigma
+        For an age with one ratio: "mack", or "log-linear", which gives way to Mack's rule if it does not fit.
+    sigma_divisor
+        One less than the count of the ratios "used", or of "all", excluded ones too, as the thesis has it.
+    tail, tail_se, tail_sigma
+        A factor beyond the last age, its standard error and its sigma.
+    cdr
+        The "linear" or the "exact" formula for the CDR's error.
+
+    Examples
+    --------
+    >>> mack = RunningMack()
+    >>> mack.update_many([[100, 150, 165], [110, 170, np.nan], [120, np.nan, np.nan]])
+    >>> round(mack.get().reserve, 1)
+    98.1
+    >>> mack.update(1, 2, 190)
+    >>> mack.update(2, 1, 175)
+    >>> round(mack.history()[-1].observed_cdr, 1)
+    4.0
+    """
+
+    _state = ("_cells", "restated", "skipped")
+
+    restated: int = 0
+    """How many times a cell was replaced by another value."""
+
+    def __init__(
+        self,
+        *,
+        incremental: bool = False,
+        factor_exponent: float = 1.0,
+        variance_exponent: float | None = None,
+        factor_weights: Mapping[Link, float] | None = None,
+        variance_weights: Mapping[Link, float] | None = None,
+        exclude: Iterable[Link] | None = None,
+        latest: int | None = None,
+        last_sigma: LastSigma = "mack",
+        sigma_divisor: SigmaDivisor = "used",
+        tail: float = 1.0,
+        tail_se: float = 0.0,
+        tail_sigma: float = 0.0,
+        cdr: CdrFormula = "linear",
+    ) -> None:
+        beta = factor_exponent if variance_exponent is None else variance_exponent
+        self._model = Model(
+            factor_exponent, beta, latest, last_sigma, sigma_divisor, tail, tail_se, tail_sigma, cdr
+        )
+        vars(self).update(vars(self._model), variance_exponent=variance_exponent)
+        self.incremental = incremental
+        self.factor_weights = dict(factor_weights) if factor_weights else None
+        self.variance_weights = dict(variance_weights) if variance_weights else None
+        self.exclude = None if exclude is None else list(exclude)
+        excluded = {_link(link): 0.0 for link in self.exclude or ()}
+        self._weights = [_weights(given) | excluded for given in (self.factor_weights, self.variance_weights)]
+        self._cells = Cells()
+        self._triangle: Triangle | None = None
+        self._sums: dict[
+            tuple[Age, Age, bool], Floats
+        ] = {}  # by the two ages, and whether they are consecutive
+        self._strays: list[Cell] = []
+
+    @property
+    def n(self) -> int:
+        """How many cells are stored."""
+        return len(self._cells.values)
+
+    def update(self, origin: Any, development: Any, value: float) -> None:
+        """Take one cell. A new value for a known cell replaces the old one."""
+        if not math.isfinite(value := as_number(value)):
+            self.skipped += 1
+            return
+        cell = parse_cell(origin, development)
+        self._cells.check([cell], [value])
+        self._store(cell, origin, value)
+
+    def update_many(self, triangle: Any, /, development: Any = None, value: Any = None) -> None:
+        """Take a table with a row for each origin and NaN where unknown, or three columns of cells.
+
+        A DataFrame's index and columns are the labels; an array's rows and columns count from 0. If any cell
+        is refused, none is taken.
+        """
+        if development is not None or value is not None:
+            values, ages = as_floats(value, "value"), () if development is None else development
+            if not np.shape(triangle) == np.shape(ages) == values.shape or values.ndim != 1:
+                raise ValueError("origin, development and value must be three columns of one length")
+            return self._take(list(triangle), list(ages), values.tolist())
+        table = as_floats(triangle, "a triangle")
+        if table.ndim != 2:
+            raise ValueError(f"a triangle must have shape (origins, ages), not {table.shape}")
+        labelled = hasattr(triangle, "columns") and hasattr(triangle, "index")
+        origins, ages = (
+            (list(triangle.index), list(triangle.columns)) if labelled else map(range, table.shape)
+        )
+        rows, columns = np.nonzero(~np.isnan(table))
+        self._take([origins[i] for i in rows], [ages[j] for j in columns], table[rows, columns].tolist())
+
+    def get(self) -> MackResult | None:
+        """The reserves as they stand, or None before the first cell."""
+        if not self.n:
+            return None
+        triangle, links = lay_out(self)
+        calendar, labels = triangle.calendar, [self._cells.labels[origin] for origin in triangle.origins]
+        with np.errstate(all="ignore"):
+            fit = Fit(links, self._model, self._current_sums(triangle, links))
+            by_origin, total = fit.figures()
+            notes = explain(triangle, fit, labels, self.incremental)
+        return MackResult(
+            **vars(total),
+            period=calendar.label(triangle.latest_period),
+            period_months=calendar.months,
+            ages=tuple(calendar.age_labels),
+            factors=tuple(map(known, fit.parameters.factors.tolist())),
+            sigmas=tuple(map(root, fit.parameters.variances.tolist())),
+            origins=tuple(
+                OriginReserve(**vars(row), origin=x) for row, x in zip(by_origin, labels, strict=True)
+            ),
+            notes=(*notes, *self._unplaced(triangle)),
+        )
+
+    def history(self) -> tuple[ClosedPeriod, ...]:
+        """Each period in which every origin that was open gained its next cell, oldest first."""
+        return tuple(history_by_period(self).values())
+
+    def as_of(self, period: Any) -> Self:
+        """A new estimator with the cells that were known at the end of a period, such as 1997 or "2019Q3"."""
+        end, earlier = parse_period(period, "period"), self.clone()
+        if self.n:
+            triangle = lay_out(self)[0]
+            valued = triangle.calendar.valued_by(end)
+            for cell, value in self._cells.values.items():
+                if (place := triangle.place(cell)) and valued[place]:
+                    earlier._cells.store(cell, self._cells.labels[cell[0]], value)
+        return earlier
+
+    def _take(self, origins: list[Any], developments: list[Any], values: list[float]) -> None:
+        finite = [at for at, value in enumerate(values) if math.isfinite(value)]
+        cells = [parse_cell(origins[at], developments[at]) for at in finite]
+        self._cells.check(cells, [values[at] for at in finite])
+        self.skipped += len(values) - len(finite)
+        for cell, at in zip(cells, finite, strict=True):
+            self._store(cell, origins[at], values[at])
+
+    def _store(self, cell: Cell, label: Any, value: float) -> None:
+        if (old := self._cells.values.get(cell)) != value:
+            self.restated += old is not None
+            self._forget_sums(cell)
+        self._cells.store(cell, label_text(label), value)
+
+    def _forget_sums(self, cell: Cell) -> None:
+        """An amount is in the ratios to and from its age.
+
+        An increment changes its origin's amounts from its age to the last one, or fills them up to its age.
+        """
+        self._triangle = None
+        if self._sums:
+            reached = self._cells.reached.get(cell[0], Age(False, 0)) if self.incremental else cell[1]
+            first, last = sorted((cell[1], reached))
+            self._sums = {key: sums for key, sums in self._sums.items() if key[1] < first or last < key[0]}
+
+    def _current_sums(self, triangle: Triangle, links: Links) -> Floats:
+        if triangle.strays != self._strays:
+            self._sums, self._strays = {}, triangle.strays
+        keys = list(zip(triangle.ages, triangle.ages[1:], links.consecutive.tolist(), strict=False))
+        if stale := [column for column, key in enumerate(keys) if key not in self._sums]:
+            fresh = links.sums(self._model, np.array(stale)).T
+            self._sums |= {keys[column]: sums for column, sums in zip(stale, fresh, strict=True)}
+        return np.array([self._sums[key] for key in keys]).reshape(-1, 6).T
+
+    def _unplaced(self, triangle: Triangle) -> list[str]:
+        notes = []
+        if strays := triangle.strays:
+            first = self._cells.labels[strays[0][0]]
+            notes.append(f"Cells far outside the triangle, left out: {len(strays)}; see origin {first}.")
+        if unmatched := {cell for weights in self._weights for cell in weights if not triangle.place(cell)}:
+            notes.append(f"Exclusions or weights that name no cell of this triangle: {len(unmatched)}.")
+        return notes
+
+
+def lay_out(mack: RunningMack) -> tuple[Triangle, Links]:
+    """The cells as a triangle. There must be some."""
+    triangle = mack._triangle = mack._triangle or Triangle(mack._cells.values, mack.incremental)
+    factor_weights, variance_weights = (triangle.spread(weights, 1.0) for weights in mack._weights)
+    return triangle, Links(triangle.amounts, factor_weights, variance_weights, triangle.calendar.consecutive)
+
+
+def stored_cells(mack: RunningMack) -> Mapping[Cell, float]:
+    return mack._cells.values
+
+
+def history_by_period(mack: RunningMack) -> dict[int, ClosedPeriod]:
+    """Keyed by the periods' numbers, on which triangles with one calendar agree."""
+    if not mack.n:
+        return {}
+    triangle, links = lay_out(mack)
+    with np.errstate(all="ignore"):
+        return closed_periods(links, triangle.calendar, mack._model)
+
+
+def _link(link: Any) -> Cell:
+    if not isinstance(link, tuple | list) or len(link) != 2:
+        raise ValueError(f"a link ratio must be named as (origin, development), not {link!r}")
+    return parse_cell(*link)
+
+
+def _weights(given: Mapping[Link, float] | None) -> dict[Cell, float]:
+    return {_link(link): check_number(weight, "a weight", most=1) for link, weight in (given or {}).items()}
