@@ -9,6 +9,21 @@ class EstimatorName(StrEnum):
     KERNEL = "kernel"
 
 
+class LastSigma(StrEnum):
+    MACK = "mack"
+    LOG_LINEAR = "log-linear"
+
+
+class SigmaDivisor(StrEnum):
+    USED = "used"
+    ALL = "all"
+
+
+class CdrFormula(StrEnum):
+    LINEAR = "linear"
+    EXACT = "exact"
+
+
 class DateOrder(StrEnum):
     DAY_FIRST = "dmy"
     MONTH_FIRST = "mdy"

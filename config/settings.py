@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from .choices import DateOrder, DecimalMark, EstimatorName
+from .choices import CdrFormula, DateOrder, DecimalMark, EstimatorName, LastSigma, SigmaDivisor
 from .durations import DAY, MILLISECOND, MINUTE, SECOND, parse_duration
 
 MOST_INSTRUMENTS = 100
@@ -28,6 +28,17 @@ class TickFormat(Settings):
     time_column: str | None = None
     symbol_column: str | None = None
     price_column: str | None = None
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+
+
+class ClaimsFormat(Settings):
+    """How to read a claims file. What is None is found from the file."""
+
+    origin: str | None = None
+    development: str | None = None
+    value: str | None = None
+    segment: tuple[str, ...] | None = None
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
 
@@ -61,3 +72,32 @@ class DependenceSettings(Settings):
     def max_gap(self) -> int:
         """For how long a price is held without a new tick."""
         return max(30 * MINUTE, 10 * self.sample)
+
+
+Label = Annotated[str, BeforeValidator(str)]
+Weight = tuple[Label, Label, Annotated[float, Field(ge=0, le=1)]]
+
+
+class MackSettings(Settings):
+    """The parameters of `RunningMack`. A link ratio is named by the origin and age that it starts from."""
+
+    incremental: bool = False
+    factor_exponent: float = Field(default=1.0, ge=0, le=4)
+    variance_exponent: float | None = Field(default=None, ge=0, le=4)
+    factor_weights: tuple[Weight, ...] = ()
+    variance_weights: tuple[Weight, ...] = ()
+    exclude: tuple[tuple[Label, Label], ...] = ()
+    latest: int | None = Field(default=None, ge=1)
+    last_sigma: LastSigma = LastSigma.MACK
+    sigma_divisor: SigmaDivisor = SigmaDivisor.USED
+    tail: float = Field(default=1.0, gt=0, le=1000)
+    tail_se: float = Field(default=0.0, ge=0, le=1000)
+    tail_sigma: float = Field(default=0.0, ge=0, le=1e50)
+    cdr: CdrFormula = CdrFormula.LINEAR
+
+
+class ReserveSettings(MackSettings):
+    """One monitor of claims triangles."""
+
+    name: str
+    sum: bool = False  # add the values given for one cell, where the later would replace the earlier

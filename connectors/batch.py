@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -79,16 +79,39 @@ class Ticks:
         return self if self.in_order() else self[np.argsort(self.time, kind="stable")]
 
 
-@dataclass(frozen=True, eq=False)
+SegmentKey = tuple[tuple[str, str], ...]
+"""The name and the value of each column that tells triangles apart."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Batch:
-    ticks: Ticks
-    symbols: Sequence[str]  # the names that `ticks.symbol` indexes
     rejects: Rejects = field(default_factory=Rejects)
     position: Mapping[str, int] = field(default_factory=dict)  # how far each input has been read
 
 
-class Source(Protocol):
-    def next_batch(self) -> Batch | None:
+@dataclass(frozen=True, eq=False)
+class TickBatch(Batch):
+    ticks: Ticks
+    symbols: Sequence[str]  # the names that `ticks.symbol` indexes
+
+
+@dataclass(frozen=True, eq=False)
+class CellBatch(Batch):
+    """Claims cells of one input, as columns of equal length. A value of NaN is a cell not yet known."""
+
+    input: str
+    line: Sequence[int]
+    segment: Sequence[SegmentKey]
+    origin: Sequence[str]
+    development: Sequence[str]
+    value: Sequence[float]
+
+
+Kind = TypeVar("Kind", bound=Batch, covariant=True)
+
+
+class Source(Protocol[Kind]):
+    def next_batch(self) -> Kind | None:
         """The next records, each handed out once. None when there will be no more."""
 
     def close(self) -> None: ...

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..config.errors import InputError
 from ..config.settings import TickFormat
-from .batch import Batch, Rejects, Ticks
+from .batch import Rejects, TickBatch, Ticks
 from .ordering import Spill, checked, merged
 from .tick_file import SymbolTable, TickFile
 
@@ -47,11 +47,11 @@ class FileReplay:
         """All that have been met so far."""
         return self._symbols.names
 
-    def next_batch(self) -> Batch | None:
+    def next_batch(self) -> TickBatch | None:
         if (ticks := next(self._ticks, None)) is None:
             return None
         position = {file.csv.name: file.csv.text.position for file in self._files}
-        return Batch(ticks, self.symbols, self._rejects.drain(), position)
+        return TickBatch(ticks, self.symbols, rejects=self._rejects.drain(), position=position)
 
     def close(self) -> None:
         self._ticks.close()

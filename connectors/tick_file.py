@@ -1,7 +1,7 @@
 """One CSV file of ticks."""
 
 import re
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ..config.errors import InputError, blamed_on, quoted
+from ..config.errors import InputError, blamed_on
 from ..config.settings import TickFormat
 from .batch import BadRow, Rejects, Ticks
 from .tabular.arrow import distinct_names, matches, pc
-from .tabular.csv_file import SAMPLE_BYTES, CsvFile, Rows
+from .tabular.csv_file import CsvFile, Rows
 from .tabular.numbers import NumberFormat
 from .tabular.times import NO_TIME, TIME_OF_DAY, detect_time_format
 from .tick_columns import tick_roles
@@ -54,7 +54,7 @@ class TickFile:
         self._price_roles = ["price"] if "price" in self.csv.roles else ["bid", "ask"]
         self._date_apart = False
         with blamed_on(path):
-            with closing(self._samples()) as samples:
+            with closing(self.csv.samples()) as samples:
                 head = next(samples, None)
             self._numbers = NumberFormat(named.decimal)
             if head is not None:
@@ -63,7 +63,7 @@ class TickFile:
                 if named.decimal is None:
                     prices = pa.concat_arrays([head.columns[role] for role in self._price_roles])
                     self._numbers = NumberFormat.detect(prices)
-            with closing(self._samples()) as samples:
+            with closing(self.csv.samples()) as samples:
                 self._times = detect_time_format(map(self._time_text, samples), named.date_order)
 
     def read(self, block_size: int, symbols: SymbolTable, rejects: Rejects) -> Iterator[Ticks]:
@@ -98,18 +98,10 @@ class TickFile:
         if first_bad is None:
             return f"{self.csv.name}: there is no usable row, only a header."
         header = self.csv.header
-        columns = ", ".join(
-            f"{quoted(header.names[at])} as the {role}" for role, at in self.csv.roles.items()
-        )
         mend = MENDS.get(
             first_bad.reason, f"Each row needs the header's {len(header.names)} fields, on one line."
         )
-        return f"{first_bad}, and no row is usable. Read {columns}. {mend}"
-
-    def _samples(self) -> Generator[Rows, None, None]:
-        """Blocks of a size that never changes, so that what is detected does not either."""
-        with closing(self.csv.blocks(SAMPLE_BYTES)) as blocks:
-            yield from filter(len, blocks)
+        return f"{first_bad}, and no row is usable. Read {self.csv.describe_roles()}. {mend}"
 
     def _time_text(self, rows: Rows) -> pa.Array:
         if self._date_apart:

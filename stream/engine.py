@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
-from ..connectors.batch import Batch, Source
+from ..connectors.batch import Batch, Rejects, Source
 from .report import Report
 
 
 class Monitor(Protocol):
-    def consume(self, batch: Batch) -> None: ...
+    def consume(self, batch: Any) -> Rejects:
+        """Take a batch of the kind that it watches. Gives the decoded records that it refused."""
+        ...
 
     def finish(self) -> None:
         """No more records will come."""
@@ -21,7 +23,7 @@ class Monitor(Protocol):
 
 @dataclass(frozen=True)
 class Feed:
-    source: Source
+    source: Source[Batch]
     monitor: Monitor
 
 
@@ -40,7 +42,8 @@ class Engine:
                 feed.monitor.finish()
                 self._running.remove(feed)
             else:
-                feed.monitor.consume(batch)
+                refused = feed.monitor.consume(batch)
+                batch.rejects.add(refused.counts, refused.examples)
                 self._on_batch(batch)
         return bool(self._running)
 

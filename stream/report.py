@@ -84,6 +84,82 @@ class Pair(Part):
     notes: tuple[str, ...]
 
 
+class CdrBand(Part):
+    """For a period's claims development result. Without enough history for it, its figures are None."""
+
+    kind: Literal["formula", "calibrated"]
+    lower: float | None
+    upper: float | None
+    loss_995: float | None
+
+
+class TestedBand(CdrBand):
+    breach: bool | None
+
+
+class Amounts(Part):
+    latest: float
+    ultimate: float | None
+    reserve: float | None
+    mack_se: float | None
+    process_se: float | None
+    parameter_se: float | None
+    cdr_se: float | None
+    cdr_runoff_se: tuple[float, ...] | None
+
+
+class Origin(Amounts):
+    origin: str
+
+
+class PastPeriod(Part):
+    period: str
+    observed_cdr: float | None
+    predicted_se: float | None
+    bands: tuple[TestedBand, ...]
+    reserve: float | None
+    mack_se: float | None
+    factors: tuple[float | None, ...]
+
+
+class Segment(Amounts):
+    monitor: str
+    segment: dict[str, str]
+    cells: int
+    restated: int
+    period: str
+    period_months: int | None
+    ages: tuple[int, ...]
+    factors: tuple[float | None, ...]
+    sigmas: tuple[float | None, ...]
+    bands: tuple[CdrBand, ...]
+    origins: tuple[Origin, ...]
+    history: tuple[PastPeriod, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def name(self) -> str:
+        return "/".join(self.segment.values())
+
+
+class TotalError(Part):
+    independent: float
+    fully_correlated: float
+
+
+class ReserveTotal(Part):
+    """Over those of a monitor's segments that have the figure."""
+
+    monitor: str
+    segments: int
+    with_reserve: int
+    with_error: int
+    reserve: float | None
+    mack_se: TotalError | None
+    cdr_se: TotalError | None
+    notes: tuple[str, ...]
+
+
 class Report(Part):
     version: int = Field(default=1, serialization_alias="schema")
     confidence: float = CONFIDENCE
@@ -91,7 +167,8 @@ class Report(Part):
     sampling: tuple[Sampling, ...] = ()
     instruments: tuple[Instrument, ...] = ()
     pairs: tuple[Pair, ...] = ()
-    segments: tuple[()] = ()
+    segments: tuple[Segment, ...] = ()
+    reserve_totals: tuple[ReserveTotal, ...] = ()
 
     @classmethod
     def joined(cls, parts: Sequence["Report"]) -> "Report":

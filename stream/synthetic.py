@@ -7,7 +7,7 @@ import numpy as np
 from scipy import integrate, special
 
 from ..config.durations import MILLISECOND, SECOND
-from ..connectors.batch import Batch, Ticks
+from ..connectors.batch import TickBatch, Ticks
 
 SYMBOLS = ("BANK", "GOLD", "INDEX")
 CORRELATION = np.array([[1, -0.2, 0.75], [-0.2, 1, 0.1], [0.75, 0.1, 1]])
@@ -28,7 +28,7 @@ class SyntheticMarket:
         self._second, self._end = 0, seconds
         self._log_price = np.log([40.0, 2000.0, 500.0])
 
-    def next_batch(self) -> Batch | None:
+    def next_batch(self) -> TickBatch | None:
         seconds = np.arange(self._second, min(self._second + SECONDS_AT_ONCE, self._end))
         if not len(seconds):
             return None
@@ -41,7 +41,7 @@ class SyntheticMarket:
         ticks = Ticks(
             times.ravel(), np.tile(np.arange(len(SYMBOLS)), len(seconds)), np.exp(log_prices).ravel()
         )
-        return Batch(ticks.by_time(), SYMBOLS, position={"market": self._second})
+        return TickBatch(ticks.by_time(), SYMBOLS, position={"market": self._second})
 
     def close(self) -> None:
         self._end = self._second

@@ -10,7 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from pyarrow import csv
 
-from ...config.errors import blamed_on
+from ...config.errors import blamed_on, quoted
 from ..batch import EXAMPLES, BadRow, Rejects
 from .arrow import matches, pc
 from .header import LINES_SEARCHED, Header, Roles, find_header
@@ -41,6 +41,15 @@ class CsvFile:
             if index not in self.roles.values() and value.strip()[:1].isalpha()
         ]
 
+    def describe_roles(self) -> str:
+        names = self.header.names
+        return ", ".join(f"{quoted(names[at])} as the {role.split()[0]}" for role, at in self.roles.items())
+
+    def samples(self) -> Generator["Rows", None, None]:
+        """Blocks of a size that never changes, so that what is detected from them does not either."""
+        with closing(self.blocks(SAMPLE_BYTES)) as blocks:
+            yield from filter(len, blocks)
+
     def blocks(self, size: int) -> Generator["Rows", None, None]:
         lines_before = 0
         with closing(self.text.blocks(size)) as blocks:
@@ -59,6 +68,7 @@ class Rows:
 
     def __init__(self, file: CsvFile, block: bytes, first_line: int) -> None:
         self._file, self._block, self._first_line = file, block, first_line
+        self.input = file.name
         self.line_count = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
         self.rejects = Rejects()
         self._offsets = np.arange(self.line_count)  # of each row's line in the block
@@ -143,7 +153,7 @@ class Rows:
             offsets = offsets[~matches(self._lines.take(offsets), rf'(?:[\s{self._delimiter}]|"")*')]
         if len(offsets):
             examples = [
-                BadRow(self._file.name, self._first_line + at, reason, self._lines[at].as_py()[:200])
+                BadRow(self.input, self._first_line + at, reason, self._lines[at].as_py()[:200])
                 for at in offsets[:EXAMPLES].tolist()
             ]
             self.rejects.add({reason: len(offsets)}, examples)

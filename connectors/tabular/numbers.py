@@ -1,5 +1,6 @@
 """Numbers as text. The decimal mark is settled once for a file, never row by row."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,17 +28,32 @@ class NumberFormat:
     """None if the file does not show it: a point is then a decimal point, and a comma is unreadable."""
 
     @classmethod
-    def detect(cls, sample: pa.Array) -> "NumberFormat":
+    def detect(cls, sample: pa.Array, doubtful: str = ",") -> "NumberFormat":
+        """A mark among `doubtful` that may as well group thousands is an error."""
         sample = _bare(sample)
         point, comma = matches(sample, _WITH_POINT), matches(sample, _WITH_COMMA)
         only_point, only_comma = (point & ~comma).sum(), (comma & ~point).sum()
         if only_point or only_comma:
             return cls(DecimalMark.POINT if only_point >= only_comma else DecimalMark.COMMA)
-        if (either := point & matches(sample, ".*,.*")).any():
+        if (either := point & matches(sample, f".*[{doubtful}].*")).any():
             raise InputError(
-                f"in {quoted(sample.filter(either)[0].as_py())} the comma may mark decimals or thousands. "
+                f"in {quoted(sample.filter(either)[0].as_py())} the mark may be for decimals or thousands. "
                 "Give the decimal mark: --decimal comma or --decimal point."
             )
+        return cls(None)
+
+    @classmethod
+    def detect_among(cls, samples: Iterable[pa.Array], doubtful: str) -> "NumberFormat":
+        """From the first sample that shows the mark. Amounts are often whole for a long stretch."""
+        doubt = None
+        for sample in samples:
+            try:
+                if (found := cls.detect(sample, doubtful)).mark:
+                    return found
+            except InputError as error:
+                doubt = doubt or error
+        if doubt:
+            raise doubt
         return cls(None)
 
     def parse(self, column: pa.Array) -> NDArray[np.float64]:

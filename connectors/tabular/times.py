@@ -110,7 +110,8 @@ def detect_time_format(samples: Iterable[pa.Array], order: DateOrder | None) -> 
         scores = [_plausible(candidate, sample) for candidate in candidates]
         best = int(np.argmax(scores))
         if scores[best] and best == 0 and order is None and scores[1] == scores[0]:
-            undecided = undecided or sample.filter(candidates[0].parse(sample) != NO_TIME)[0].as_py()
+            differing = sample.filter(candidates[0].parse(sample) != candidates[1].parse(sample))
+            undecided = undecided or (differing[0].as_py() if len(differing) else None)
             candidates = list(year_last)
         elif scores[best]:
             return candidates[best]
@@ -119,7 +120,7 @@ def detect_time_format(samples: Iterable[pa.Array], order: DateOrder | None) -> 
             f"dates such as {quoted(undecided)} may be day first or month first, to the end of the file. "
             "Say which: --date-order dmy or --date-order mdy."
         )
-    return calendars[0]  # every row will be rejected, and shown
+    return candidates[0]  # either order reads every date alike, or every row will be rejected and shown
 
 
 def _plausible(candidate: TimeFormat, sample: pa.Array) -> int:

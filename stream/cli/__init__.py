@@ -4,6 +4,7 @@ import typer
 
 from .demo import demo
 from .replay import replay
+from .reserve import reserve
 
 app = typer.Typer(
     help="Measure risk as the data arrives, and say how sure that is.",
@@ -13,6 +14,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(replay)
+app.command()(reserve)
 app.command()(demo)
 
 

@@ -5,10 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ...config.choices import DateOrder, DecimalMark, EstimatorName
-from .terminal import from_flags, input_errors, progress_bar, warn
-
-Column = Annotated[str | None, Option(metavar="NAME", help="The column's name, if it is not a usual one.")]
+from ...config.choices import EstimatorName
+from .flags import Column, DateOrderFlag, DecimalFlag, JsonFlag, names_in
+from .terminal import from_flags, input_errors, progress_bar, warn_about
 
 
 def replay(
@@ -25,16 +24,12 @@ def replay(
     symbols: Annotated[str | None, Option(metavar="A,B", help="Only these instruments.")] = None,
     estimator: Annotated[EstimatorName, Option(help="How the copula is estimated.")] = EstimatorName.TABLE,
     window: Annotated[int | None, Option(metavar="N", help="Use only the last N observations.")] = None,
-    as_json: Annotated[bool, Option("--json", help="Print the whole report as JSON.")] = False,
+    as_json: JsonFlag = False,
     time_column: Column = None,
     symbol_column: Column = None,
     price_column: Column = None,
-    date_order: Annotated[
-        DateOrder | None, Option(help="For dates like 01/02/2024, if the file leaves it open.")
-    ] = None,
-    decimal: Annotated[
-        DecimalMark | None, Option(help="For prices like 1,234, if the file leaves it open.")
-    ] = None,
+    date_order: DateOrderFlag = None,
+    decimal: DecimalFlag = None,
 ) -> None:
     """Replay tick files: how each pair of instruments moves together, and how sure that is."""
     from ...config.settings import DependenceSettings, TickFormat
@@ -52,19 +47,12 @@ def replay(
             DependenceSettings,
             name="replay",
             sample="1m" if sample is None else sample,
-            symbols=None
-            if symbols is None
-            else [name.strip() for name in symbols.split(",") if name.strip()],
+            symbols=names_in(symbols),
             estimator=estimator,
             window=window,
         )
         replayed = replay_files(files, named, settings, find_sample=sample is None, progress=progress)
-    for warning in replayed.warnings:
-        warn(f"warning: {warning}")
-    for row in replayed.bad_rows:
-        warn(f"warning: {row}")
-    if (unshown := sum(replayed.report.records.rejected.values()) - len(replayed.bad_rows)) > 0:
-        warn(f"warning: and {unshown:,} more rejected rows")
+    warn_about(replayed)
     if as_json:
         print(replayed.report.to_json())
     else:

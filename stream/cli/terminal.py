@@ -4,11 +4,14 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import typer
 
 from ...config.errors import InputError
+
+if TYPE_CHECKING:
+    from ..replaying import Replayed
 
 Model = TypeVar("Model")
 
@@ -20,6 +23,13 @@ def plain(text: str) -> str:
 
 def warn(message: str) -> None:
     print(plain(message), file=sys.stderr)
+
+
+def warn_about(replayed: "Replayed") -> None:
+    for warning in (*replayed.warnings, *replayed.bad_rows):
+        warn(f"warning: {warning}")
+    if (unshown := sum(replayed.report.records.rejected.values()) - len(replayed.bad_rows)) > 0:
+        warn(f"warning: and {unshown:,} more rejected rows")
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import numpy as np
 from ...config.durations import format_duration
 from ...config.errors import InputError
 from ...config.settings import MOST_INSTRUMENTS, DependenceSettings
-from ...connectors.batch import Batch, Ticks
+from ...connectors.batch import Rejects, TickBatch, Ticks
 from ...estimators.arrays import Floats
 from ...estimators.state import State, Stateful
 from ..report import Instrument, Records, Report, Sampling
@@ -40,13 +40,14 @@ class DependenceMonitor(Stateful):
         for symbol in state["symbols"][len(self.symbols) :]:
             self._add_instrument(symbol)
 
-    def consume(self, batch: Batch) -> None:
+    def consume(self, batch: TickBatch) -> Rejects:
         ticks = self._own_ticks(batch)
         self.read += len(batch.ticks) + batch.rejects.counts.total()
         self.skipped += len(batch.ticks) - len(ticks)
         self.undecoded = dict(Counter(self.undecoded) + batch.rejects.counts)
         for start in range(0, len(ticks), TICKS_AT_ONCE):
             self._observe(self.sampler.feed(ticks[start : start + TICKS_AT_ONCE]))
+        return Rejects()
 
     def finish(self) -> None:
         self._observe(self.sampler.finish())
@@ -90,7 +91,7 @@ class DependenceMonitor(Stateful):
             **self.quantiles[instrument].describe(),
         )
 
-    def _own_ticks(self, batch: Batch) -> Ticks:
+    def _own_ticks(self, batch: TickBatch) -> Ticks:
         """The ticks of this monitor's instruments, under its own numbers for them."""
         ticks, own = batch.ticks, {symbol: number for number, symbol in enumerate(self.symbols)}
         present = np.flatnonzero(np.bincount(ticks.symbol)).tolist()

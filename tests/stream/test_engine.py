@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tailband.config.settings import DependenceSettings, TickFormat
-from tailband.connectors.batch import Batch, Ticks
+from tailband.connectors.batch import TickBatch, Ticks
 from tailband.connectors.file_replay import FileReplay, open_tick_files
 from tailband.estimators.state import export_state, restore_state
 from tailband.stream.dependence.monitor import DependenceMonitor
@@ -37,9 +37,9 @@ def test_batches_reports_and_restarts_never_change_the_report(options, seed, cut
     symbol = np.searchsorted(["A", "B", "C"], table["symbol"].to_numpy(str))
     ticks = Ticks(time, symbol, table["price"].to_numpy(copy=True))
     whole, disturbed = monitor(**options), monitor(**options)
-    whole.consume(Batch(ticks, "ABC"))
+    whole.consume(TickBatch(ticks, "ABC"))
     for piece in pieces(ticks, cuts):
-        disturbed.consume(Batch(piece, "ABC"))
+        disturbed.consume(TickBatch(piece, "ABC"))
         records = disturbed.report().records
         assert records.read == records.used + records.skipped + records.held + sum(records.rejected.values())
         state, disturbed = export_state(disturbed), monitor(**options)

@@ -1,0 +1,1 @@
+"""Reserve monitors: claims cells in, reserves and back-tests out."""
