@@ -24,9 +24,9 @@ def matches(column: pa.Array, pattern: str) -> NDArray[np.bool_]:
 
 
 def distinct_names(column: pa.Array) -> tuple[list[str], NDArray]:
-    """The names in a column, and each row's index among them. Padding and Unicode form do not count."""
+    """The names in a column, and each row's index among them. Spacing and Unicode form do not count."""
     encoded = column.dictionary_encode()
-    names = [name.replace("\0", "").strip().strip('"') for name in encoded.dictionary.to_pylist()]
+    names = [" ".join(name.replace("\0", "").split()).strip('"') for name in encoded.dictionary.to_pylist()]
     return [unicodedata.normalize("NFC", name) for name in names], encoded.indices.to_numpy()
 
 

@@ -106,6 +106,12 @@ def test_a_file_as_people_save_it_gives_the_clean_result(saved, report_of, chang
         assert report["segments"][0][key] == clean[key]
 
 
+def test_a_non_breaking_space_makes_no_second_segment(saved, report_of):
+    table = segments("motor own damage")
+    table.iloc[0, -1] = "motor\xa0own  damage"
+    assert [segment["cells"] for segment in report_of("reserve", saved(table))["segments"]] == [28]
+
+
 def test_thousands_that_may_be_decimals_are_not_guessed(saved, error_of, report_of):
     table = long_table()
     path = saved(table.assign(value=[f"{value:,}".replace(",", ".") for value in table["value"]]), sep=";")
