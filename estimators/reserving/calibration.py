@@ -33,7 +33,8 @@ class Calibration:
     """Standardised results, observed over predicted, pooled by period."""
 
     def __init__(self, scores: Iterable[tuple[int, float]], level: float) -> None:
-        self._tail = (1 - level) / 2
+        self.formula = normal_multiples(level)
+        self.tail = (1 - level) / 2
         self._by_period: dict[int, list[float]] = defaultdict(list)
         for period, score in scores:
             self._by_period[period].append(score)
@@ -45,7 +46,7 @@ class Calibration:
     def multiples(self, period: int) -> Multiples:
         """From earlier periods alone."""
         if period not in self._known:
-            lower, upper = self._outer(period, self._tail) or (None, None)
+            lower, upper = self._outer(period, self.tail) or (None, None)
             extreme = self._outer(period, 1 - LOSS_LEVEL)
             self._known[period] = Multiples(lower, upper, -extreme[0] if extreme else None)
         return self._known[period]

@@ -3,12 +3,12 @@
 import numpy as np
 
 from ..arrays import Flags, Integers
+from .calendar import Calendar
 from .fit import Fit
 from .links import Links
 from .model import Model
 from .projection import Projection
 from .results import ClosedPeriod, known, root
-from .triangle import Calendar
 
 
 def closed_periods(links: Links, calendar: Calendar, model: Model) -> dict[int, ClosedPeriod]:

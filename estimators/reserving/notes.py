@@ -8,11 +8,11 @@ from .fit import Fit
 from .triangle import Triangle
 
 
-def explain(triangle: Triangle, fit: Fit, origins: Sequence[str], incremental: bool) -> tuple[str, ...]:
+def explain(triangle: Triangle, fit: Fit, origins: Sequence[str]) -> tuple[str, ...]:
     origins_text = np.array(origins)
     return (
         *_missing(triangle, fit),
-        *_awkward_amounts(triangle, fit, origins_text, incremental),
+        *_awkward_amounts(triangle, fit, origins_text),
         *_assumptions(triangle, fit),
     )
 
@@ -32,6 +32,11 @@ def _missing(triangle: Triangle, fit: Fit) -> Iterator[str]:
         return
     if not fit.projection.expected[:, :-1].any() and not fit.model.has_tail:
         yield "No origin with claims is open, so the reserve and its errors are 0."
+    if earlier := int(triangle.begun_earlier.sum()):
+        yield (
+            f"No link ratios from the first {earlier} origins: their early increments are from before the "
+            "data begin, so their latest amounts are too low. If those were 0, give the very first one."
+        )
     no_factor = np.isnan(parameters.factors)
     if no_factor.any():
         unlinked = (np.isnan(amounts[:, :-1] + amounts[:, 1:]) | ~fit.links.consecutive).all(axis=0)
@@ -56,17 +61,23 @@ def _missing(triangle: Triangle, fit: Fit) -> Iterator[str]:
         yield "The errors are 0 only because the link ratios that matter have not varied so far."
 
 
-def _awkward_amounts(triangle: Triangle, fit: Fit, origins: np.ndarray, incremental: bool) -> Iterator[str]:
+def _awkward_amounts(triangle: Triangle, fit: Fit, origins: np.ndarray) -> Iterator[str]:
     amounts, projection, periods = triangle.amounts, fit.projection, triangle.calendar.periods
     if not np.nan_to_num(amounts).any():
         return
     start, end, is_open = amounts[:, :-1], amounts[:, 1:], projection.age < amounts.shape[1] - 1
-    if triangle.holes:
+    incremental = triangle.form.incremental
+    if triangle.holes.any():
         treatment = "taken as increments of 0" if incremental else "and so are their link ratios"
-        yield f"Cells missing within the triangle: {triangle.holes}, {treatment}."
+        yield f"Cells missing within the triangle: {triangle.holes.sum()}, {treatment}."
     valued = periods[np.arange(len(amounts)), projection.age]
     if (behind := is_open & (valued < valued.max())).any():
-        yield f"The latest period has no cell for {_named('origin', origins[behind])}, so it has not closed."
+        yield (
+            f"The latest period has no cell for {_named('origin', origins[behind])}. It has not closed, and "
+            "the reserve there is that of an earlier period."
+            + " If increments of 0 are omitted, say so, or the reserve is too high."
+            * incremental
+        )
     if left_out := int(((start <= 0) & ~np.isnan(end) & (end != start)).sum()):
         yield f"Movements from a zero or negative amount have no link ratio, and are left out: {left_out}."
     if (zero := is_open & (projection.latest == 0)).any():

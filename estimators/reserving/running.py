@@ -17,7 +17,7 @@ from .model import CdrFormula, LastSigma, Model, SigmaDivisor, check_number
 from .notes import explain
 from .periods import Age, Cell, label_text, parse_cell, parse_period
 from .results import ClosedPeriod, MackResult, OriginReserve, known, root
-from .triangle import Triangle
+from .triangle import Form, Triangle
 
 Link = tuple[Any, Any]
 """A link ratio is named by the origin and the development that it starts from."""
@@ -36,6 +36,10 @@ class RunningMack(Estimator):
     ----------
     incremental
         The values are each period's amounts, not running totals.
+    omitted_zeros
+        Increments of 0 have no cell, as in a ledger: any missing one up to the latest period is 0.
+    period_months
+        The months in one step of ages such as 1, 2, 3. If None, it follows from the triangle's shape.
     factor_exponent, variance_exponent
         alpha and beta: a ratio from the amount C has the weight C^alpha in its factor, and the variance
         sigma^2 / C^beta. If beta is None it is alpha.
@@ -75,6 +79,8 @@ class RunningMack(Estimator):
         self,
         *,
         incremental: bool = False,
+        omitted_zeros: bool = False,
+        period_months: int | None = None,
         factor_exponent: float = 1.0,
         variance_exponent: float | None = None,
         factor_weights: Mapping[Link, float] | None = None,
@@ -92,8 +98,8 @@ class RunningMack(Estimator):
         self._model = Model(
             factor_exponent, beta, latest, last_sigma, sigma_divisor, tail, tail_se, tail_sigma, cdr
         )
-        vars(self).update(vars(self._model), variance_exponent=variance_exponent)
-        self.incremental = incremental
+        self._form = Form(incremental, omitted_zeros, period_months)
+        vars(self).update(vars(self._model) | vars(self._form), variance_exponent=variance_exponent)
         self.factor_weights = dict(factor_weights) if factor_weights else None
         self.variance_weights = dict(variance_weights) if variance_weights else None
         self.exclude = None if exclude is None else list(exclude)
@@ -104,7 +110,7 @@ class RunningMack(Estimator):
         self._sums: dict[
             tuple[Age, Age, bool], Floats
         ] = {}  # by the two ages, and whether they are consecutive
-        self._strays: list[Cell] = []
+        self._outline: object = None  # what all sums depend on
 
     @property
     def n(self) -> int:
@@ -121,7 +127,7 @@ class RunningMack(Estimator):
         self._store(cell, origin, value)
 
     def update_many(self, triangle: Any, /, development: Any = None, value: Any = None) -> None:
-        """Take a table with a row for each origin and NaN where unknown, or three columns of cells.
+        """Take a table with a row for each origin and NaN where unknown, or cells as three arguments.
 
         A DataFrame's index and columns are the labels; an array's rows and columns count from 0. If any cell
         is refused, none is taken.
@@ -135,6 +141,8 @@ class RunningMack(Estimator):
         if table.ndim != 2:
             raise ValueError(f"a triangle must have shape (origins, ages), not {table.shape}")
         labelled = hasattr(triangle, "columns") and hasattr(triangle, "index")
+        if not labelled and _lists_cells(table):
+            raise ValueError("cells must be given as three arguments: origins, developments and values")
         origins, ages = (
             (list(triangle.index), list(triangle.columns)) if labelled else map(range, table.shape)
         )
@@ -150,7 +158,7 @@ class RunningMack(Estimator):
         with np.errstate(all="ignore"):
             fit = Fit(links, self._model, self._current_sums(triangle, links))
             by_origin, total = fit.figures()
-            notes = explain(triangle, fit, labels, self.incremental)
+            notes = explain(triangle, fit, labels)
         return MackResult(
             **vars(total),
             period=calendar.label(triangle.latest_period),
@@ -170,13 +178,15 @@ class RunningMack(Estimator):
 
     def as_of(self, period: Any) -> Self:
         """A new estimator with the cells that were known at the end of a period, such as 1997 or "2019Q3"."""
-        end, earlier = parse_period(period, "period"), self.clone()
-        if self.n:
-            triangle = lay_out(self)[0]
-            valued = triangle.calendar.valued_by(end)
-            for cell, value in self._cells.values.items():
-                if (place := triangle.place(cell)) and valued[place]:
-                    earlier._cells.store(cell, self._cells.labels[cell[0]], value)
+        end = parse_period(period, "period")
+        if not self.n:
+            return self.clone()
+        triangle = lay_out(self)[0]
+        earlier = self.clone({"period_months": triangle.calendar.months})  # which fewer cells may not show
+        for row, column in np.argwhere(triangle.calendar.valued_by(end)).tolist():
+            cell = triangle.origins[row], triangle.ages[column]
+            if cell in self._cells.values or (self._form.incremental and triangle.holes[row, column]):
+                earlier._cells.store(cell, self._cells.labels[cell[0]], self._cells.values.get(cell, 0.0))
         return earlier
 
     def _take(self, origins: list[Any], developments: list[Any], values: list[float]) -> None:
@@ -200,13 +210,15 @@ class RunningMack(Estimator):
         """
         self._triangle = None
         if self._sums:
-            reached = self._cells.reached.get(cell[0], Age(False, 0)) if self.incremental else cell[1]
+            reached = self._cells.reached.get(cell[0], Age(False, 0)) if self._form.incremental else cell[1]
             first, last = sorted((cell[1], reached))
             self._sums = {key: sums for key, sums in self._sums.items() if key[1] < first or last < key[0]}
 
     def _current_sums(self, triangle: Triangle, links: Links) -> Floats:
-        if triangle.strays != self._strays:
-            self._sums, self._strays = {}, triangle.strays
+        filled_to = triangle.calendar.periods.tobytes(), triangle.latest_period
+        outline = triangle.strays, triangle.begun_earlier.sum(), self._form.omitted_zeros and filled_to
+        if outline != self._outline:
+            self._sums, self._outline = {}, outline
         keys = list(zip(triangle.ages, triangle.ages[1:], links.consecutive.tolist(), strict=False))
         if stale := [column for column, key in enumerate(keys) if key not in self._sums]:
             fresh = links.sums(self._model, np.array(stale)).T
@@ -218,16 +230,22 @@ class RunningMack(Estimator):
         if strays := triangle.strays:
             first = self._cells.labels[strays[0][0]]
             notes.append(f"Cells far outside the triangle, left out: {len(strays)}; see origin {first}.")
-        if unmatched := {cell for weights in self._weights for cell in weights if not triangle.place(cell)}:
+        if unmatched := unmatched_links(self):
             notes.append(f"Exclusions or weights that name no cell of this triangle: {len(unmatched)}.")
         return notes
 
 
 def lay_out(mack: RunningMack) -> tuple[Triangle, Links]:
     """The cells as a triangle. There must be some."""
-    triangle = mack._triangle = mack._triangle or Triangle(mack._cells.values, mack.incremental)
-    factor_weights, variance_weights = (triangle.spread(weights, 1.0) for weights in mack._weights)
+    triangle = mack._triangle = mack._triangle or Triangle(mack._cells.values, mack._form)
+    factor_weights, variance_weights = map(triangle.weights, mack._weights)
     return triangle, Links(triangle.amounts, factor_weights, variance_weights, triangle.calendar.consecutive)
+
+
+def unmatched_links(mack: RunningMack) -> set[Cell]:
+    """The exclusions and weights that name no cell. There must be some cells."""
+    triangle = lay_out(mack)[0]
+    return {cell for weights in mack._weights for cell in weights if not triangle.place(cell)}
 
 
 def stored_cells(mack: RunningMack) -> Mapping[Cell, float]:
@@ -241,6 +259,14 @@ def history_by_period(mack: RunningMack) -> dict[int, ClosedPeriod]:
     triangle, links = lay_out(mack)
     with np.errstate(all="ignore"):
         return closed_periods(links, triangle.calendar, mack._model)
+
+
+def _lists_cells(table: Floats) -> bool:
+    """Whether the rows look like origin, development and value. Amounts do not repeat as labels do."""
+    if table.shape[1] != 3 or np.isnan(table[:, :2]).any():
+        return False
+    origins, ages = (set(column.tolist()) for column in table.T[:2])
+    return max(len(origins), len(ages)) < len(table) == len(np.unique(table[:, :2], axis=0))
 
 
 def _link(link: Any) -> Cell:

@@ -63,6 +63,14 @@ def test_yearly_origins_valued_each_quarter_close_each_quarter():
     assert "one period of 3 months" in mack.get().notes[-1]
 
 
+def test_quarterly_origins_valued_each_year_close_each_year():
+    mack = RunningMack()
+    for i, j in np.ndindex(20, 5):
+        if i // 4 + j < 5:
+            mack.update(quarter(i), j + 1, 100 + i + j * j)
+    assert mack.get().period_months == 12
+
+
 def test_a_hole_takes_away_its_two_ratios():
     holed = TRIANGLE.copy()
     holed[2, 2] = nan
@@ -72,6 +80,15 @@ def test_a_hole_takes_away_its_two_ratios():
     )
     assert (result.reserve, result.mack_se) == (excluded.reserve, excluded.mack_se)
     assert "missing within the triangle: 1" in result.notes[0]
+
+
+def test_increments_from_before_the_data_begin_are_unknown():
+    increments = np.diff(TRIANGLE, prepend=0)
+    increments[np.add(*np.indices((8, 8))) < 3] = nan
+    result = fitted(RunningMack(incremental=True), increments).get()
+    assert result.factors[:4] == pytest.approx(fitted(RunningMack(), TRIANGLE[3:, :5]).get().factors)
+    assert (result.reserve, result.factors[4]) == (None, None)
+    assert "first 3 origins" in result.notes[0]
 
 
 def test_a_missing_increment_is_a_period_without_payments():
@@ -116,6 +133,7 @@ def test_all_that_can_be_computed_is(triangle, reserves, error, note):
         [
             {},
             {"incremental": True},
+            {"incremental": True, "omitted_zeros": True},
             {"cdr": "exact", "factor_exponent": 4},
             {"latest": 2, "tail": 1.1},
             {"last_sigma": "log-linear"},
@@ -129,7 +147,9 @@ def test_any_cells_give_numbers_or_reasons(cells, options):
         result = mack.get()
     json.dumps([dataclasses.asdict(part) for part in (result, *mack.history())], allow_nan=False)
     if None in (result.reserve, result.mack_se, result.cdr_se):
-        assert result.notes[0].startswith(("No factor", "No sigma", "No reserve", "The amounts are too far"))
+        assert result.notes[0].startswith(
+            ("No factor", "No sigma", "No reserve", "No link", "The amounts are too far")
+        )
     for (origin, age), value in reversed({cell[:2]: cell[2] for cell in cells}.items()):
         backwards.update(origin, age, value)
     assert backwards.get() == result
@@ -154,6 +174,7 @@ def test_a_cell_far_outside_is_left_out():
         lambda mack: mack.update_many([0, 1], [0], [1, 2]),
         lambda mack: mack.update_many([0, "soon"], [0, 0], [1, 2]),
         lambda mack: mack.update_many(np.ones((601, 2))),
+        lambda mack: mack.update_many([(2020, 1, 100), (2020, 2, 150), (2021, 1, 110)]),
         lambda mack: mack.update(0, -1, 5),
         lambda mack: mack.update(2019, 2018, 5),
         lambda mack: mack.update(0, 0, 1e60),
