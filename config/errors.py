@@ -1,4 +1,4 @@
-"""The error that is the user's to mend."""
+"""The error that is the user's to mend, and users' text in messages."""
 
 import difflib
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,6 +16,11 @@ def blamed_on(place: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {str(error).removeprefix(f'{place}: ')}") from None
+
+
+def plain(text: str) -> str:
+    """With control and invisible characters written out, so that a user's text cannot steer the terminal."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def quoted(text: str, longest: int = 60) -> str:

@@ -1,12 +1,22 @@
 """The settings of sources and monitors."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    field_validator,
+    model_validator,
+)
 
 from .choices import CdrFormula, DateOrder, DecimalMark, EstimatorName, LastSigma, SigmaDivisor
-from .durations import DAY, MILLISECOND, MINUTE, SECOND, parse_duration
+from .durations import DAY, MILLISECOND, MINUTE, SECOND, format_duration, parse_duration
 
+CONFIDENCE = 0.95
 MOST_INSTRUMENTS = 100
 
 
@@ -14,8 +24,23 @@ def _nanoseconds(value: Any) -> int:
     return parse_duration(str(value))
 
 
-Duration = Annotated[int, BeforeValidator(_nanoseconds)]
+Duration = Annotated[int, BeforeValidator(_nanoseconds), PlainSerializer(format_duration)]
 """Given as text such as `5s`, held as nanoseconds."""
+
+
+def _not_too_often(length: int) -> int:
+    if length < 10 * MILLISECOND:
+        raise ValueError("it must be at least 10ms")
+    return length
+
+
+Interval = Annotated[Duration, AfterValidator(_not_too_often)]
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+Levels = Annotated[
+    tuple[Annotated[float, Field(ge=1e-6, le=1 - 1e-6)], ...],
+    Field(min_length=1, max_length=99),
+    AfterValidator(lambda levels: tuple(sorted(set(levels)))),
+]
 
 
 class Settings(BaseModel):
@@ -46,12 +71,17 @@ class ClaimsFormat(Settings):
 class DependenceSettings(Settings):
     """One monitor of the dependence between instruments."""
 
-    name: str
+    name: Name
     sample: Duration
-    symbols: tuple[str, ...] | None = Field(None, min_length=1, max_length=MOST_INSTRUMENTS)
-    lateness: Duration = 2 * SECOND
+    symbols: tuple[str, ...] | None = Field(default=None, min_length=1, max_length=MOST_INSTRUMENTS)
+    lateness: Duration = Field(default=2 * SECOND, le=366 * DAY)
+    max_gap: Duration | None = Field(default=None, le=3660 * DAY)
     estimator: EstimatorName = EstimatorName.TABLE
-    window: int | None = Field(None, ge=20, le=10**12)
+    kappa: float = Field(default=0.5, gt=0, lt=2)
+    window: int | None = Field(default=None, ge=20, le=10**12)
+    band: Literal["simultaneous", "pointwise"] = "simultaneous"
+    levels: Levels = tuple(k / 20 for k in range(1, 20))
+    quantiles: Levels = (0.01, 0.05, 0.5, 0.95, 0.99)
 
     @field_validator("sample")
     @classmethod
@@ -61,17 +91,23 @@ class DependenceSettings(Settings):
         return sample
 
     @model_validator(mode="after")
-    def _window_needs_table(self) -> Self:
+    def _options_fit(self) -> Self:
         if self.window is not None and self.estimator != EstimatorName.TABLE:
             raise ValueError(
                 f"the {self.estimator} estimator cannot forget: a window needs the estimator 'table'"
             )
+        if self.longest_gap < self.sample:
+            raise ValueError("max_gap must be at least one slot")
         return self
 
     @property
-    def max_gap(self) -> int:
+    def longest_gap(self) -> int:
         """For how long a price is held without a new tick."""
-        return max(30 * MINUTE, 10 * self.sample)
+        return max(30 * MINUTE, 10 * self.sample) if self.max_gap is None else self.max_gap
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, str) and value.isdecimal() else value
 
 
 Label = Annotated[str, BeforeValidator(str)]
@@ -82,6 +118,8 @@ class MackSettings(Settings):
     """The parameters of `RunningMack`. A link ratio is named by the origin and age that it starts from."""
 
     incremental: bool = False
+    omitted_zeros: bool = False
+    period_months: Annotated[Literal[1, 3, 6, 12], BeforeValidator(_whole)] | None = None
     factor_exponent: float = Field(default=1.0, ge=0, le=4)
     variance_exponent: float | None = Field(default=None, ge=0, le=4)
     factor_weights: tuple[Weight, ...] = ()
@@ -95,9 +133,15 @@ class MackSettings(Settings):
     tail_sigma: float = Field(default=0.0, ge=0, le=1e50)
     cdr: CdrFormula = CdrFormula.LINEAR
 
+    @model_validator(mode="after")
+    def _zeros_are_increments(self) -> Self:
+        if self.omitted_zeros and not self.incremental:
+            raise ValueError("zeros can only be omitted from incremental values")
+        return self
+
 
 class ReserveSettings(MackSettings):
     """One monitor of claims triangles."""
 
-    name: str
+    name: Name
     sum: bool = False  # add the values given for one cell, where the later would replace the earlier

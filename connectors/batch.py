@@ -11,33 +11,39 @@ from numpy.typing import NDArray
 from ..config.errors import quoted
 
 EXAMPLES = 5
+LONGEST_EXAMPLE = 10_000
+LONGEST_NAME = 200
 
 
-@dataclass(frozen=True, order=True)
+@dataclass(frozen=True)
 class BadRow:
     input: str
-    line: int
+    line: int | None  # or the offset of a message
     reason: str
     text: str
 
     def __str__(self) -> str:
-        return f"{self.input}, line {self.line}: {self.reason.replace('_', ' ')}: {quoted(self.text, 100)}"
+        place = self.input if self.line is None else f"{self.input}, line {self.line}"
+        return f"{place}: {self.reason.replace('_', ' ')}: {quoted(self.text, 100)}"
 
 
 @dataclass
 class Rejects:
-    """Records that could not be decoded: how many for each reason, and the first few."""
+    """Records that could not be decoded: how many for each reason, and the first `most` of them."""
 
     counts: Counter[str] = field(default_factory=Counter)
     examples: list[BadRow] = field(default_factory=list)
+    most: int | None = EXAMPLES
 
     def add(self, counts: Mapping[str, int], examples: Iterable[BadRow]) -> None:
         self.counts.update(counts)
-        self.examples = sorted([*self.examples, *examples])[:EXAMPLES]
+        self.examples += examples
+        if self.most is not None:
+            self.examples = sorted(self.examples, key=lambda row: (row.input, row.line or 0))[: self.most]
 
     def drain(self) -> "Rejects":
         """Hand over what has gathered, and start again."""
-        drained = Rejects(self.counts, self.examples)
+        drained = Rejects(self.counts, self.examples, self.most)
         self.counts, self.examples = Counter(), []
         return drained
 
@@ -88,11 +94,18 @@ class Batch:
     rejects: Rejects = field(default_factory=Rejects)
     position: Mapping[str, int] = field(default_factory=dict)  # how far each input has been read
 
+    def __len__(self) -> int:
+        """How many good records it holds."""
+        raise NotImplementedError
+
 
 @dataclass(frozen=True, eq=False)
 class TickBatch(Batch):
     ticks: Ticks
     symbols: Sequence[str]  # the names that `ticks.symbol` indexes
+
+    def __len__(self) -> int:
+        return len(self.ticks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +118,9 @@ class CellBatch(Batch):
     origin: Sequence[str]
     development: Sequence[str]
     value: Sequence[float]
+
+    def __len__(self) -> int:
+        return len(self.value)
 
 
 Kind = TypeVar("Kind", bound=Batch, covariant=True)

@@ -26,14 +26,14 @@ SEGMENT = ("segment", "grcode", "company", "lob", "line of business", "portfolio
 SEGMENT_ROLE = "segment "
 
 
-def claims_roles(header: Header, named: ClaimsFormat) -> Roles:
+def claims_roles(header: Header, named: ClaimsFormat, option: str = "--{}") -> Roles:
     """`origin`, `development`, `value`, and `segment NAME` for each column that tells triangles apart."""
     roles: Roles = {}
     for role, usual_names in USUAL_NAMES.items():
         name = getattr(named, role)
         if (found := header.find(usual_names) if name is None else header.require(name)) is None:
             raise InputError(
-                f"found no {role} column. {header.describe()} Name it with --{role}. "
+                f"found no {role} column. {header.describe()} Name it with {option.format(role)}. "
                 "The file needs one row for each cell."
             )
         roles[role] = found

@@ -2,6 +2,7 @@
 
 from collections.abc import Generator
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import pyarrow as pa
@@ -27,20 +28,20 @@ class ClaimsFile:
         self.csv = CsvFile(path, lambda header: claims_roles(header, named))
         with blamed_on(path):
             with closing(self._samples("value")) as samples:
-                # Where semicolons part the fields, 5.012 is likely to be five thousand and twelve.
-                doubtful = ",." if self.csv.header.delimiter == ";" else ","
+                # Unless commas part the fields, 5.012 may well be five thousand and twelve.
+                doubtful = "," if self.csv.header.delimiter == "," else ",."
                 mark = named.decimal or NumberFormat.detect_among(samples, doubtful).mark
             dates = {}
             for role in filter(self._has_year_last, ("origin", "development")):
                 with closing(self._samples(role)) as samples:
                     dates[role] = detect_time_format(samples, named.date_order)
-        self.decoder = CellDecoder(NumberFormat(mark), dates)
+        self._decoder = CellDecoder(NumberFormat(mark), dates)
         self._blocks = self.csv.blocks(BLOCK_BYTES)
 
     def next_batch(self) -> CellBatch | None:
         if (rows := next(self._blocks, None)) is None:
             return None
-        return self.decoder.decode(rows, {self.csv.name: self.csv.text.position})
+        return replace(self._decoder.decode(rows), position={self.csv.name: self.csv.text.position})
 
     def close(self) -> None:
         self._blocks.close()

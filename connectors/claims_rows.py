@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from .batch import CellBatch
 from .claims_columns import SEGMENT_ROLE
 from .tabular.arrow import distinct_names, matches
-from .tabular.csv_file import Rows
 from .tabular.numbers import NumberFormat
+from .tabular.rows import Rows
 from .tabular.times import NO_TIME, TimeFormat
 
 UNKNOWN = r"(?i)\s*(?:|na|n/a|#n/a|nan|null|none)\s*"
@@ -22,7 +22,7 @@ class CellDecoder:
     numbers: NumberFormat
     dates: Mapping[str, TimeFormat] = field(default_factory=dict)  # of the columns with the year last
 
-    def decode(self, rows: Rows, position: Mapping[str, int]) -> CellBatch:
+    def decode(self, rows: Rows) -> CellBatch:
         """Whether a label names a period is for the monitor to judge."""
         value = self.numbers.parse(rows.columns["value"])
         kept = rows.keep({"bad_value": np.isfinite(value) | matches(rows.columns["value"], UNKNOWN)})
@@ -40,7 +40,6 @@ class CellDecoder:
             development,
             value[kept].tolist(),
             rejects=rows.rejects,
-            position=position,
         )
 
     def _labels(self, role: str, rows: Rows, kept: NDArray[np.bool_]) -> list[str]:

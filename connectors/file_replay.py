@@ -1,14 +1,15 @@
 """History from files, as one source in order of time."""
 
-import tempfile
 from collections.abc import Generator, Iterator, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 
 from ..config.errors import InputError
 from ..config.settings import TickFormat
 from .batch import Rejects, TickBatch, Ticks
-from .ordering import Spill, checked, merged
-from .tick_file import SymbolTable, TickFile
+from .ordering import checked, merged, newest_first, scratch_spill
+from .tick_file import TickFile
+from .tick_rows import SymbolTable
 
 MOST_FILES = 1000
 BLOCK_BYTES = 1 << 21
@@ -64,16 +65,11 @@ class FileReplay:
         yield from merged([checked(self._read(file, share), file.csv.name) for file in self._files])
 
     def _sorted(self) -> Generator[Ticks, None, None]:
-        try:
-            with tempfile.TemporaryFile() as scratch:
-                spill = Spill(scratch)
-                for file in self._files:
+        with scratch_spill() as spill:
+            for file in self._files:
+                backwards = newest_first(file.read(self._block_bytes, SymbolTable(), Rejects()))
+                with spill.backwards() if backwards else nullcontext():
                     for ticks in self._read(file, self._block_bytes):
                         spill.add(ticks)
                         yield Ticks.none()  # with the rejects and the position
-                yield from spill.sorted()
-        except OSError as error:
-            raise InputError(
-                f"cannot sort the ticks in the temporary folder: {error.strerror}. "
-                "Set TMPDIR to a folder with 24 bytes free for each tick."
-            ) from error
+            yield from spill.sorted()

@@ -48,7 +48,7 @@ BID = ("bid", "bid price", "best bid")
 ASK = ("ask", "ask price", "best ask", "offer", "ofr")
 
 
-def tick_roles(header: Header, named: TickFormat) -> Roles:
+def tick_roles(header: Header, named: TickFormat, option: str = "--{}-column") -> Roles:
     """`time`; `price`, or else `bid` and `ask`; and if there are any, `symbol` and a separate `date`."""
 
     def column(name: str | None, usual_names: tuple[str, ...]) -> int | None:
@@ -61,11 +61,13 @@ def tick_roles(header: Header, named: TickFormat) -> Roles:
         "date": header.find(DATE),
     }
     if roles["time"] is None:
-        raise InputError(f"found no time column. {header.describe()} Name it with --time-column.")
+        raise InputError(f"found no time column. {header.describe()} Name it with {option.format('time')}.")
     if roles["price"] is None:
         roles |= {"bid": header.find(BID), "ask": header.find(ASK)}
         if roles["bid"] is None or roles["ask"] is None:
-            raise InputError(f"found no price column. {header.describe()} Name it with --price-column.")
+            raise InputError(
+                f"found no price column. {header.describe()} Name it with {option.format('price')}."
+            )
     if roles["date"] == roles["time"]:
         del roles["date"]
     return {role: index for role, index in roles.items() if index is not None}

@@ -1,7 +1,7 @@
 """State as plain data: nested dicts and lists of arrays, numbers and text.
 
 A class lists the attributes that make up its state in `_state`. Those names are a stored format, since
-users' pickles hold them: renaming one needs a migration in `Estimator.__setstate__`.
+users' pickles and snapshots hold them: renaming one needs a migration for each.
 """
 
 import copy
@@ -19,24 +19,29 @@ class Stateful:
 
 def export_state(owner: Stateful) -> State:
     """The state of `owner`. Its arrays are not copied, so write it out before the next update."""
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, list):
-            return [plain(item) for item in value]
-        return export_state(value) if isinstance(value, Stateful) else value
-
-    return {name: plain(getattr(owner, name)) for name in owner._state}
+    return {name: plain_state(value) for name, value in state_fields(owner).items()}
 
 
-def restore_state(owner: Stateful, state: State) -> None:
-    """Load a copy of `state` into `owner`, which must have been built with the same parameters."""
+def state_fields(owner: Stateful) -> dict[str, Any]:
+    """Not yet plain, for a caller that exports one part at a time."""
+    return {name: getattr(owner, name) for name in owner._state}
+
+
+def plain_state(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(plain_state, value))
+    return export_state(value) if isinstance(value, Stateful) else value
+
+
+def restore_state(owner: Stateful, state: State, own: bool = False) -> None:
+    """Load `state` into a new `owner` with the same parameters. It is copied unless it is its `own`."""
     owner._make_room(state)
     for name in owner._state:
         current, saved = getattr(owner, name), state[name]
         if isinstance(current, Stateful):
-            restore_state(current, saved)
+            restore_state(current, saved, own)
         elif isinstance(current, list) and current and isinstance(current[0], Stateful):
             for part, saved_part in zip(current, saved, strict=True):
-                restore_state(part, saved_part)
+                restore_state(part, saved_part, own)
         else:
-            setattr(owner, name, copy.deepcopy(saved))
+            setattr(owner, name, saved if own else copy.deepcopy(saved))

@@ -21,30 +21,33 @@ class Monitor(Protocol):
         ...
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Feed:
     source: Source[Batch]
-    monitor: Monitor
+    monitors: Sequence[Monitor]
+    watch: Callable[[Batch], None] = lambda batch: None
+    """Shown each batch afterwards, with what the monitors refused added to its rejects."""
 
 
 class Engine:
     """Between two steps every monitor has taken all that its source handed out, so a report has one cut."""
 
-    def __init__(self, feeds: Sequence[Feed], on_batch: Callable[[Batch], None] = lambda batch: None) -> None:
+    def __init__(self, feeds: Sequence[Feed]) -> None:
         self._feeds = list(feeds)
         self._running = list(feeds)
-        self._on_batch = on_batch
 
     def step(self) -> bool:
         """Move one batch from each source. False once all have ended."""
         for feed in list(self._running):
             if (batch := feed.source.next_batch()) is None:
-                feed.monitor.finish()
+                for monitor in feed.monitors:
+                    monitor.finish()
                 self._running.remove(feed)
-            else:
-                refused = feed.monitor.consume(batch)
-                batch.rejects.add(refused.counts, refused.examples)
-                self._on_batch(batch)
+                continue
+            if len(batch) or batch.rejects.counts:
+                for refused in [monitor.consume(batch) for monitor in feed.monitors]:
+                    batch.rejects.add(refused.counts, refused.examples)
+            feed.watch(batch)
         return bool(self._running)
 
     def run(self) -> Report:
@@ -58,4 +61,4 @@ class Engine:
         return self.report()
 
     def report(self) -> Report:
-        return Report.joined([feed.monitor.report() for feed in self._feeds])
+        return Report.joined([monitor.report() for feed in self._feeds for monitor in feed.monitors])

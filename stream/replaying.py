@@ -66,7 +66,7 @@ def _replay(
         progress(sum(batch.position.values()) / size)
 
     source = FileReplay(files, sort)
-    report = Engine([Feed(source, DependenceMonitor(settings))], watch).run()
+    report = Engine([Feed(source, [DependenceMonitor(settings)], watch)]).run()
     for symbol in settings.symbols or ():
         if symbol not in source.symbols:
             known = sorted(source.symbols)
@@ -99,6 +99,11 @@ def _doubts(files: Sequence[TickFile]) -> list[str]:
                 f"{quoted(file.own_symbol)}. If {listed(columns)} tells instruments apart, name it with "
                 "--symbol-column."
             )
+    if len(files) > 1 and (local := [file.csv.name for file in files if file.local_midnights]):
+        doubts.append(
+            f"the times in {listed(local)} are local midnights, and slots are days in UTC. East of Greenwich "
+            "that puts a price on the day before, which hides dependence. Cut the times down to dates."
+        )
     for symbol, count in Counter(file.own_symbol for file in files).items():
         if symbol is not None and count > 1:
             doubts.append(

@@ -7,7 +7,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-CONFIDENCE = 0.95
+from ..config.settings import CONFIDENCE
 
 Grid = tuple[tuple[float, ...], ...]
 Bounds = tuple[float | None, float | None]
@@ -33,6 +33,11 @@ class Records(Part):
             name: sum(getattr(part, name) for part in parts) for name in ("read", "used", "skipped", "held")
         }
         return cls(**counts, rejected=dict(sorted(rejected.items())))
+
+
+class MonitorRecords(Part):
+    monitor: str
+    records: Records
 
 
 class Sampling(Part):
@@ -164,6 +169,7 @@ class Report(Part):
     version: int = Field(default=1, serialization_alias="schema")
     confidence: float = CONFIDENCE
     records: Records
+    monitors: tuple[MonitorRecords, ...] = ()
     sampling: tuple[Sampling, ...] = ()
     instruments: tuple[Instrument, ...] = ()
     pairs: tuple[Pair, ...] = ()
@@ -177,7 +183,13 @@ class Report(Part):
             for name, field in cls.model_fields.items()
             if field.default == ()
         }
-        return cls.model_validate({"records": Records.total([part.records for part in parts]), **lists})
+        return cls.model_validate(
+            {
+                "confidence": parts[0].confidence,
+                "records": Records.total([part.records for part in parts]),
+                **lists,
+            }
+        )
 
     def to_json(self) -> str:
         """Strict JSON in ASCII, which no terminal or code page can misread."""

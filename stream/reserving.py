@@ -1,13 +1,15 @@
 """A claims file through the engine, from start to end."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 from ..config.errors import InputError, quoted
 from ..config.settings import ClaimsFormat, ReserveSettings
-from ..connectors.batch import Batch, CellBatch, Rejects, SegmentKey
+from ..connectors.batch import BadRow, Batch, CellBatch, Rejects, SegmentKey
 from ..connectors.claims_file import ClaimsFile
 from ..estimators.reserving.cells import MOST_LABELS
 from ..estimators.reserving.periods import Cell, RefusedCell, parse_period
+from ..estimators.reserving.running import unmatched_links
 from .engine import Engine, Feed
 from .replaying import Progress, Replayed
 from .report import Report
@@ -25,18 +27,21 @@ MENDS = {
 }
 
 
-class OneValueEach:
-    """A file has no later and earlier, so two values for one cell are the user's to explain."""
+MONTHS_BY_WORD = {"quarter": 3, "qtr": 3, "month": 1, "year": 12}
 
-    def __init__(self, incremental: bool) -> None:
-        self._incremental = incremental  # then even equal values may be two payments
-        self._lines: dict[SegmentKey, dict[Cell, int]] = {}
+
+class CellLines:
+    """Where each cell is. A file has no later and earlier, so two values for one cell are an error."""
+
+    def __init__(self, settings: ReserveSettings) -> None:
+        self._settings = settings
+        self.lines: dict[SegmentKey, dict[Cell, int]] = {}
 
     def __call__(self, batch: CellBatch, row: int, cell: Cell, old: float | None) -> None:
-        lines, value = self._lines.setdefault(batch.segment[row], {}), batch.value[row]
+        lines, value = self.lines.setdefault(batch.segment[row], {}), batch.value[row]
         if old is None:
             lines[cell] = batch.line[row]
-        elif self._incremental or old != value:
+        elif not self._settings.sum and (old != value or self._settings.incremental):  # maybe two payments
             raise InputError(
                 f"{batch.input}: lines {lines[cell]} and {batch.line[row]} both give a value for origin "
                 f"{quoted(batch.origin[row])} at development {quoted(batch.development[row])}: "
@@ -53,9 +58,13 @@ def reserve_file(
     progress: Progress = lambda share: None,
 ) -> tuple[Replayed, str]:
     """The result, and which columns were read."""
-    monitor = ReserveMonitor(settings, as_of, None if settings.sum else OneValueEach(settings.incremental))
-    file, rejects = ClaimsFile(path, named), Rejects()
+    file, rejects, cells = ClaimsFile(path, named), Rejects(), CellLines(settings)
     columns = file.csv.describe_roles()
+    if settings.period_months is None:
+        name = file.csv.header.names[file.csv.roles["development"]].lower()
+        months = next((months for word, months in MONTHS_BY_WORD.items() if word in name), None)
+        settings = settings.model_copy(update={"period_months": months})
+    monitor = ReserveMonitor(settings, as_of=as_of, guard=cells)
 
     def watch(batch: Batch) -> None:
         rejects.add(batch.rejects.counts, batch.rejects.examples)
@@ -66,12 +75,27 @@ def reserve_file(
     try:
         if as_of is not None:
             parse_period(as_of, "period")
-        report = Engine([Feed(file, monitor)], watch).run()
+        report = Engine([Feed(file, [monitor], watch)]).run()
     except RefusedCell as error:  # the monitor counts those of its rows
         raise InputError(f"--as-of: {error}.") from None
     if not report.segments:
         raise InputError(_why_empty(file, rejects, as_of if monitor.triangles else None))
+    if set.intersection(*(unmatched_links(triangle.mack) for triangle in monitor.triangles)):
+        raise InputError("--exclude names an origin and age that no triangle has.")
+    rejects.add({}, _strays(file, monitor, cells))
     return Replayed(report, rejects.examples, _doubts(file, report)), columns
+
+
+def _strays(file: ClaimsFile, monitor: ReserveMonitor, cells: CellLines) -> Iterator[BadRow]:
+    """A few are typing errors. Many are a part of the triangle that is labelled in another way."""
+    for key, triangle in monitor.by_key.items():
+        lines = sorted(cells.lines[key].get(cell, 0) for cell in triangle.read().stray_cells)
+        if len(monitor.triangles) == 1 and len(lines) > max(4, triangle.mack.n / 10):
+            raise InputError(
+                f"{file.csv.name}, line {lines[0]}: this and {len(lines) - 1:,} more cells lie far outside "
+                "the rest. Label all origins and ages in one way, and years with four digits."
+            )
+        yield from (BadRow(file.csv.name, line, "outside_triangle", "left out") for line in lines)
 
 
 def _why_empty(file: ClaimsFile, rejects: Rejects, as_of: str | None) -> str:

@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 from typer.testing import CliRunner
 
 from tailband.stream.cli import app
+from tests.reference.processes import Broker, Daemon
 
 settings.register_profile(
     "seeded",
@@ -61,3 +62,33 @@ def error_of(tailband):
         return message
 
     return run
+
+
+@pytest.fixture
+def daemon(tmp_path):
+    """Makes daemons, each in its own folder. None outlives the test."""
+    made = []
+
+    def make(pipeline, folder="main", **options):
+        made.append(Daemon(tmp_path / folder, pipeline, **options))
+        return made[-1]
+
+    yield make
+    for each in made:
+        each.kill()
+
+
+@pytest.fixture(scope="session")
+def broker(tmp_path_factory):
+    address = os.environ.get("TAILBAND_TEST_KAFKA")
+    shared = Broker(tmp_path_factory.mktemp("broker"), address)
+    yield shared if address else shared.start()
+    shared.stop()
+
+
+@pytest.fixture
+def own_broker(tmp_path):
+    """Not yet started, for a test that stops and starts it."""
+    own = Broker(tmp_path / "broker")
+    yield own
+    own.stop()

@@ -24,10 +24,14 @@ def matches(column: pa.Array, pattern: str) -> NDArray[np.bool_]:
 
 
 def distinct_names(column: pa.Array) -> tuple[list[str], NDArray]:
-    """The names in a column, and each row's index among them. Spacing and Unicode form do not count."""
+    """The names in a column, and each row's index among them."""
     encoded = column.dictionary_encode()
-    names = [" ".join(name.replace("\0", "").split()).strip('"') for name in encoded.dictionary.to_pylist()]
-    return [unicodedata.normalize("NFC", name) for name in names], encoded.indices.to_numpy()
+    return list(map(tidy_name, encoded.dictionary.to_pylist())), encoded.indices.to_numpy()
+
+
+def tidy_name(name: str) -> str:
+    """Spacing and Unicode form do not tell names apart."""
+    return unicodedata.normalize("NFC", " ".join(name.replace("\0", "").split()).strip('"'))
 
 
 def trimmed(column: pa.Array) -> pa.Array:

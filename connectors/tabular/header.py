@@ -22,8 +22,8 @@ class Header:
 
     def find(self, usual_names: Sequence[str]) -> int | None:
         """The column with the first of these names that any has, whatever its case, spaces and marks."""
-        keys = [_key(name) for name in self.names]
-        for wanted in map(_key, usual_names):
+        keys = [column_key(name) for name in self.names]
+        for wanted in map(column_key, usual_names):
             if keys.count(wanted) > 1:
                 name = quoted(self.names[keys.index(wanted)])
                 raise InputError(f"line {self.line} names the column {name} twice. Rename one of them.")
@@ -63,5 +63,5 @@ def find_header(lines: Sequence[str], choose: Callable[[Header], Roles]) -> tupl
     raise complaint
 
 
-def _key(name: str) -> str:
+def column_key(name: str) -> str:
     return "".join(filter(str.isalnum, name.casefold())) or name

@@ -7,7 +7,7 @@ from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import BinaryIO, cast
 
-from ...config.errors import InputError
+from ...config.errors import InputError, blamed_on
 
 LONGEST_LINE = 1 << 20
 
@@ -65,7 +65,7 @@ class TextFile:
                 zipped = raw.peek(2).startswith(b"\x1f\x8b")
                 stream = cast(BinaryIO, gzip.GzipFile(fileobj=raw)) if zipped else raw
                 chunk = stream.read(max(size, 8))
-                encoding = self._wide_encoding(chunk)
+                encoding = self._encoding(chunk)
                 decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
                 chunk = chunk.removeprefix(codecs.BOM_UTF8) or stream.read(size)
                 while chunk:
@@ -79,24 +79,37 @@ class TextFile:
         except OSError as error:
             raise InputError(f"{self.path}: cannot be read: {error.strerror}.") from error
 
-    def _wide_encoding(self, head: bytes) -> str | None:
-        for magic, name in _OTHER_FORMATS.items():
-            if head.startswith(magic):
-                raise InputError(f"{self.path}: this is {name}. Save it as CSV, plain or gzipped.")
-        for mark, encoding in _BYTE_ORDER_MARKS.items():
-            if head.startswith(mark):
-                return encoding
-        zeros = tuple(byte == 0 for byte in head[:4])
-        return {(False, True) * 2: "utf-16-le", (True, False) * 2: "utf-16-be"}.get(zeros)
+    def _encoding(self, head: bytes) -> str | None:
+        with blamed_on(self.path):
+            return wide_encoding(head)
 
     def _tidied(self, block: bytes) -> bytes:
         if b"\r" in block:
             block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        if block.isascii():
-            return block
-        try:
-            block.decode()
-        except UnicodeDecodeError:
-            self.guessed_encoding = True
-            block = block.decode(errors="surrogateescape").translate(_AS_WINDOWS_1252).encode()
-        return block.replace(codecs.BOM_UTF8, b"")  # joined files have one at each joint
+        block, guessed = as_utf8(block)
+        self.guessed_encoding |= guessed
+        return block
+
+
+def wide_encoding(head: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a file that starts so is in one. Raises if it is no text at all."""
+    for magic, name in _OTHER_FORMATS.items():
+        if head.startswith(magic):
+            raise InputError(f"this is {name}. Save it as CSV, plain or gzipped.")
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    zeros = tuple(byte == 0 for byte in head[:4])
+    return {(False, True) * 2: "utf-16-le", (True, False) * 2: "utf-16-be"}.get(zeros)
+
+
+def as_utf8(block: bytes) -> tuple[bytes, bool]:
+    """And whether any byte had to be read as Windows-1252."""
+    if block.isascii():
+        return block, False
+    guessed = False
+    try:
+        block.decode()
+    except UnicodeDecodeError:
+        block, guessed = block.decode(errors="surrogateescape").translate(_AS_WINDOWS_1252).encode(), True
+    return block.replace(codecs.BOM_UTF8, b""), guessed  # joined files have a mark at each joint

@@ -97,22 +97,52 @@ class Epoch:
         return np.where(valid, whole.astype(np.int64) * self.unit + fraction, NO_TIME)
 
 
+class AnyClearTime:
+    """For a feed, which cannot be looked through first: any form that a value can have in one way only.
+
+    No text is a time in two of these forms, so the order in which they are tried changes nothing.
+    """
+
+    def __init__(self, order: DateOrder | None) -> None:
+        dates = [*_CLEAR_DATES, *([_YEAR_LAST[order]] if order else [])]
+        self._forms: list[TimeFormat] = [*map(Calendar, dates), *_EPOCHS]
+
+    def parse(self, column: pa.Array) -> Times:
+        times, left = np.full(len(column), NO_TIME), np.arange(len(column))
+        for form in list(self._forms):
+            found = _plausible_times(form, column)
+            times[left], missed = found, found == NO_TIME
+            if not missed.all():
+                self._forms.insert(0, self._forms.pop(self._forms.index(form)))
+            if not missed.any():
+                break
+            column, left = column.filter(missed), left[missed]
+        return times
+
+
+def year_last(order: DateOrder) -> TimeFormat:
+    return Calendar(_YEAR_LAST[order])
+
+
+_CLEAR_DATES = (_YEAR_FIRST, _COMPACT, _DAY_AND_NAME, _NAME_AND_DAY)
+_EPOCHS = [Epoch(10**power) for power in (9, 6, 3, 0)]
+
+
 def detect_time_format(samples: Iterable[pa.Array], order: DateOrder | None) -> TimeFormat:
     """The format that reads most of the first sample with any times in it.
 
     Further samples are read only for as long as the dates could be day first or month first.
     """
-    calendars = [Calendar(date) for date in (_YEAR_FIRST, _COMPACT, _DAY_AND_NAME, _NAME_AND_DAY)]
-    year_last = [Calendar(date) for name, date in _YEAR_LAST.items() if order in (None, name)]
-    candidates: list[TimeFormat] = [*year_last, *calendars, *(Epoch(10**power) for power in (9, 6, 3, 0))]
+    either = [year_last(name) for name in _YEAR_LAST if order in (None, name)]
+    candidates: list[TimeFormat] = [*either, *map(Calendar, _CLEAR_DATES), *_EPOCHS]
     undecided = None
     for sample in samples:
-        scores = [_plausible(candidate, sample) for candidate in candidates]
+        scores = [(_plausible_times(candidate, sample) != NO_TIME).sum() for candidate in candidates]
         best = int(np.argmax(scores))
         if scores[best] and best == 0 and order is None and scores[1] == scores[0]:
             differing = sample.filter(candidates[0].parse(sample) != candidates[1].parse(sample))
             undecided = undecided or (differing[0].as_py() if len(differing) else None)
-            candidates = list(year_last)
+            candidates = list(either)
         elif scores[best]:
             return candidates[best]
     if undecided:
@@ -123,12 +153,12 @@ def detect_time_format(samples: Iterable[pa.Array], order: DateOrder | None) -> 
     return candidates[0]  # either order reads every date alike, or every row will be rejected and shown
 
 
-def _plausible(candidate: TimeFormat, sample: pa.Array) -> int:
+def _plausible_times(candidate: TimeFormat, sample: pa.Array) -> Times:
     """An epoch's unit shows in its size, for times from 1980 to 2100. Smaller numbers may be anything."""
     times = candidate.parse(sample)
     if isinstance(candidate, Epoch):
-        return int(((times >= 3652 * DAY) & (times < 47482 * DAY)).sum())
-    return int((times != NO_TIME).sum())
+        times[(times < 3652 * DAY) | (times >= 47482 * DAY)] = NO_TIME
+    return times
 
 
 def _arrow_iso(column: pa.Array) -> Times | None:

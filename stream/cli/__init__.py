@@ -2,9 +2,12 @@
 
 import typer
 
+from .daemon import check, run
 from .demo import demo
+from .publish import publish
 from .replay import replay
 from .reserve import reserve
+from .state import inspect, reset
 
 app = typer.Typer(
     help="Measure risk as the data arrives, and say how sure that is.",
@@ -13,9 +16,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command()(replay)
-app.command()(reserve)
-app.command()(demo)
+for command in (demo, replay, reserve, run, check, inspect, reset, publish):
+    app.command()(command)
 
 
 def main() -> None:

@@ -13,6 +13,6 @@ def demo() -> None:
 
     print(f"A synthetic market with heavy joint tails (Student, {synthetic.FREEDOM} degrees of freedom).")
     monitor = DependenceMonitor(DependenceSettings.model_validate({"name": "demo", "sample": "1s"}))
-    report = Engine([Feed(synthetic.SyntheticMarket(SECONDS), monitor)]).run()
+    report = Engine([Feed(synthetic.SyntheticMarket(SECONDS), [monitor])]).run()
     print_report(report, Truth(synthetic.TruePair, synthetic.true_quantile))
     print("\nNext, your own ticks: tailband replay FILE --sample 5s")

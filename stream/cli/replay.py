@@ -1,19 +1,28 @@
 """`tailband replay`."""
 
+import logging
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from ...config.choices import EstimatorName
+from ...config.errors import InputError
 from .flags import Column, DateOrderFlag, DecimalFlag, JsonFlag, names_in
 from .terminal import from_flags, input_errors, progress_bar, warn_about
+
+if TYPE_CHECKING:
+    from ..replaying import Replayed
 
 
 def replay(
     files: Annotated[
-        list[Path], Argument(metavar="FILE...", help="CSV files of ticks, plain or gzipped.", readable=False)
-    ],
+        list[Path] | None,
+        Argument(metavar="FILE...", help="CSV files of ticks, plain or gzipped.", readable=False),
+    ] = None,
+    config: Annotated[
+        Path | None, Option(metavar="FILE", help="Replay a pipeline's sources instead.", readable=False)
+    ] = None,
     sample: Annotated[
         str | None,
         Option(
@@ -43,19 +52,44 @@ def replay(
         decimal=decimal,
     )
     with input_errors(), progress_bar("Replaying") as progress:
-        settings = from_flags(
-            DependenceSettings,
-            name="replay",
-            sample="1m" if sample is None else sample,
-            symbols=names_in(symbols),
-            estimator=estimator,
-            window=window,
-        )
-        replayed = replay_files(files, named, settings, find_sample=sample is None, progress=progress)
+        if config is not None:
+            if (
+                files
+                or sample
+                or symbols
+                or window
+                or estimator != EstimatorName.TABLE
+                or named != TickFormat()
+            ):
+                raise InputError("with --config the files and settings are the pipeline's. Give no others.")
+            replayed = _replay_config(config)
+        elif not files:
+            raise InputError("name one or more tick files, or a pipeline file with --config.")
+        else:
+            settings = from_flags(
+                DependenceSettings,
+                name="replay",
+                sample="1m" if sample is None else sample,
+                symbols=names_in(symbols),
+                estimator=estimator,
+                window=window,
+            )
+            replayed = replay_files(files, named, settings, find_sample=sample is None, progress=progress)
     warn_about(replayed)
     if as_json:
         print(replayed.report.to_json())
     else:
+        from .reserve_tables import print_reserves
         from .tables import print_report
 
         print_report(replayed.report)
+        if replayed.report.reserve_totals:
+            print_reserves(replayed.report, records=False)
+
+
+def _replay_config(config: Path) -> "Replayed":
+    from ...config.loading import load_pipeline
+    from ..replaying_pipeline import replay_pipeline
+
+    logging.getLogger("kafka").setLevel(logging.CRITICAL)
+    return replay_pipeline(load_pipeline(config))

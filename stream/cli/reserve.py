@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from ...config.choices import CdrFormula, LastSigma, SigmaDivisor
 from ...config.errors import InputError, quoted
-from .flags import Column, DateOrderFlag, DecimalFlag, JsonFlag, names_in
+from .flags import Column, DateOrderFlag, DecimalFlag, JsonFlag, SegmentFlag, names_in
 from .terminal import from_flags, input_errors, progress_bar, warn, warn_about
 
 
@@ -18,12 +18,16 @@ def reserve(
     origin: Column = None,
     development: Column = None,
     value: Column = None,
-    segment: Annotated[
-        str | None, Option(metavar="NAME,NAME", help="The columns that tell triangles apart.")
-    ] = None,
+    segment: SegmentFlag = None,
     incremental: Annotated[
         bool, Option("--incremental", help="Values are each period's amounts, not running totals.")
     ] = False,
+    omitted_zeros: Annotated[
+        bool, Option("--omitted-zeros", help="Increments of 0 have no row. Implied by --incremental --sum.")
+    ] = False,
+    period_months: Annotated[
+        int | None, Option(metavar="N", help="Months in one step of ages such as 1, 2, 3.")
+    ] = None,
     add_up: Annotated[bool, Option("--sum", help="Add the values given for one cell.")] = False,
     as_of: Annotated[
         str | None, Option(metavar="PERIOD", help="Use only the cells known by the end of this period.")
@@ -70,6 +74,8 @@ def reserve(
             ReserveSettings,
             name="reserve",
             incremental=incremental,
+            omitted_zeros=omitted_zeros or (incremental and add_up),
+            period_months=period_months,
             sum=add_up,
             last_sigma=last_sigma,
             latest=latest,

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from rich.cells import cell_len
 
+from ...config.errors import plain
 from ..report import Amounts, CdrBand, Report, ReserveTotal, Segment, TestedBand
 from .tables import describe_records, open_console
-from .terminal import plain
 
 MOST_IN_FULL = 10
 HEADINGS = ("latest", "developed", "ultimate", "reserve", "Mack s.e.", "CV", "CDR s.e.")
@@ -56,7 +56,8 @@ def print_reserves(report: Report, records: bool = True) -> None:
 def _in_full(segment: Segment, confidence: float) -> Iterator[str]:
     money = Money(max(abs(origin.latest) for origin in segment.origins))
     title = ", ".join(f"{name} {label}" for name, label in segment.segment.items()) or "The triangle"
-    yield from ("", f"{title} at the end of {segment.period}")
+    step = f", in periods of {months} month{'s' * (months > 1)}" if (months := segment.period_months) else ""
+    yield from ("", f"{title} at the end of {segment.period}{step}")
     origins = [money.row(origin.origin, origin) for origin in segment.origins]
     yield from _table(("origin", *HEADINGS), [*origins, money.row("total", segment)])
     if segment.mack_se:

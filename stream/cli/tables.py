@@ -11,8 +11,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from ...config.errors import plain
 from ..report import Bounds, Instrument, Pair, Records, Report
-from .terminal import plain
 
 DIAGONAL = (0.05, 0.25, 0.5, 0.75, 0.95)
 
@@ -80,7 +80,7 @@ def print_report(report: Report, truth: Truth | None = None) -> None:
         console.print(
             "\nLower tail 5%: the chance that one is in its worst 5% when the other is; it would be 0.05 "
             "if they were independent. C(u, u): the chance that both are below their quantile u; u * u if "
-            "independent. Its band holds at all 19 by 19 levels at once, and --json gives them all."
+            "independent. A simultaneous band holds at all levels at once, and --json gives them all."
         )
 
 
@@ -96,7 +96,7 @@ def _quantile_table(instrument: Instrument, headings: list[str], truth: Truth | 
 
     table = new_table("quantile of returns", *headings)
     for key, value in instrument.quantiles.items():
-        name = f"{float(key):.0%}" + (" (value at risk)" if key == "0.01" else "")
+        name = f"{100 * float(key):g}%" + (" (value at risk)" if key == "0.01" else "")
         true = [percent(truth.quantile(instrument.symbol, float(key)))] if truth else []
         table.add_row(name, percent(value), _span(instrument.quantile_intervals[key], percent), *true)
     return table
@@ -120,7 +120,7 @@ def _pair_table(pair: Pair, headings: list[str], truth: Truth | None) -> Table |
     for tail in pair.tail_dependence:
         true = known.tail_dependence(tail.q) if known else None
         add(f"{tail.tail} tail {tail.q:.0%}", tail.estimate, tail.interval, true)
-    for u in DIAGONAL:
+    for u in filter(pair.levels.__contains__, DIAGONAL):
         i = pair.levels.index(u)
         interval = pair.lower[i][i], pair.upper[i][i]
         add(f"C({u}, {u})", pair.copula[i][i], interval, known.diagonal(u) if known else None)

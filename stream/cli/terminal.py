@@ -8,17 +8,12 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import typer
 
-from ...config.errors import InputError
+from ...config.errors import InputError, plain
 
 if TYPE_CHECKING:
     from ..replaying import Replayed
 
 Model = TypeVar("Model")
-
-
-def plain(text: str) -> str:
-    """With control and invisible characters written out, so that a user's text cannot steer the terminal."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
 def warn(message: str) -> None:

@@ -9,9 +9,7 @@ from ...estimators import Interval, NotEnoughData, RecursiveQuantile
 from ...estimators.arrays import Floats
 from ...estimators.quantile.counted import CountedQuantiles, Histogram
 from ...estimators.state import Stateful
-from ..report import CONFIDENCE, Bounds
-
-LEVELS = (0.01, 0.05, 0.5, 0.95, 0.99)
+from ..report import Bounds
 
 
 class ReturnQuantiles(Stateful):
@@ -22,8 +20,9 @@ class ReturnQuantiles(Stateful):
 
     _state = ("recursion", "counts")
 
-    def __init__(self, window: int | None) -> None:
-        self.recursion = RecursiveQuantile(LEVELS) if window is None else None
+    def __init__(self, levels: tuple[float, ...], window: int | None) -> None:
+        self._levels = levels
+        self.recursion = RecursiveQuantile(levels) if window is None else None
         self.counts = CountedQuantiles(window)
 
     def update_many(self, returns: Floats) -> None:
@@ -31,9 +30,9 @@ class ReturnQuantiles(Stateful):
         if self.recursion is not None:
             self.recursion.update_many(returns)
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self, confidence: float) -> dict[str, Any]:
         """The fields of `report.Instrument` that come from the returns."""
-        values, intervals, methods = (dict.fromkeys(map(str, LEVELS)) for _ in range(3))
+        values, intervals, methods = (dict.fromkeys(map(str, self._levels)) for _ in range(3))
         notes: list[str] = []
         fields = {
             "n": self.counts.n,
@@ -46,14 +45,14 @@ class ReturnQuantiles(Stateful):
         except NotEnoughData as reason:
             return fields | {"notes": [f"No quantiles of the returns: {reason}."]}
         recursive = (
-            np.full(len(LEVELS), np.nan) if self.recursion is None else np.asarray(self.recursion.get())
+            np.full(len(self._levels), np.nan) if self.recursion is None else np.asarray(self.recursion.get())
         )
         defeated, unbounded = [], []
-        for level, value in zip(LEVELS, recursive.tolist(), strict=True):
+        for level, value in zip(self._levels, recursive.tolist(), strict=True):
             try:
-                counted = histogram.interval(level, CONFIDENCE)
+                counted = histogram.interval(level, confidence)
             except NotEnoughData as reason:
-                notes.append(f"No {level:.0%} quantile: {reason}.")
+                notes.append(f"No {percent(level)} quantile: {reason}.")
                 continue
             key, borne_out = str(level), _borne_out(value, level, counted, histogram)
             values[key], methods[key] = (value, "recursive") if borne_out else (counted.estimate, "counts")
@@ -71,6 +70,10 @@ class ReturnQuantiles(Stateful):
         return fields | {"notes": notes}
 
 
+def percent(level: float) -> str:
+    return f"{100 * level:g}%"
+
+
 def bounds(interval: Interval) -> Bounds:
     lower, upper = (value if math.isfinite(value) else None for value in (interval.lower, interval.upper))
     return lower, upper
@@ -84,4 +87,4 @@ def _borne_out(value: float, level: float, counted: Interval, histogram: Histogr
 
 
 def _named(levels: list[float]) -> str:
-    return f"the quantile{'s' if levels[1:] else ''} at " + ", ".join(f"{level:.0%}" for level in levels)
+    return f"the quantile{'s' if levels[1:] else ''} at " + ", ".join(map(percent, levels))

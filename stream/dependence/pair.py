@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...config.choices import EstimatorName
+from ...config.settings import DependenceSettings
 from ...estimators import (
     Band,
     NotEnoughData,
@@ -14,12 +15,11 @@ from ...estimators import (
     StreamingCopula,
 )
 from ...estimators.arrays import Floats
-from ...estimators.copula.bands import DEFAULT_LEVELS
 from ...estimators.copula.reading import TableReading, Tail
 from ...estimators.copula.streaming import read
 from ...estimators.results import FEWEST_FOR_INTERVAL, require_observations
 from ...estimators.state import Stateful
-from ..report import CONFIDENCE, Pair, TailDependence
+from ..report import Pair, TailDependence
 from .instrument import bounds
 
 TAILS: tuple[tuple[Tail, float], ...] = tuple(
@@ -34,22 +34,26 @@ class PairCopula(Stateful):
 
     _state = ("table", "recursion")
 
-    def __init__(self, estimator: EstimatorName, window: int | None) -> None:
-        self.table = StreamingCopula(window)
-        self.recursion = RECURSIONS[estimator]() if estimator in RECURSIONS else None
+    def __init__(self, settings: DependenceSettings) -> None:
+        self._settings = settings
+        self.table = StreamingCopula(settings.window)
+        kind = RECURSIONS.get(settings.estimator)
+        self.recursion = kind(settings.levels, kappa=settings.kappa) if kind else None
 
     def update_many(self, returns: Floats) -> None:
         self.table.update_many(returns)
         if self.recursion is not None:
             self.recursion.update_many(returns)
 
-    def describe(self, monitor: str, x: str, y: str) -> Pair:
+    def describe(self, x: str, y: str, confidence: float) -> Pair:
+        settings = self._settings
         fields: dict[str, Any] = {
-            "monitor": monitor,
+            "monitor": settings.name,
             "x": x,
             "y": y,
             "n": self.table.n,
-            "levels": DEFAULT_LEVELS,
+            "levels": settings.levels,
+            "band_kind": settings.band,
         }
         try:
             require_observations(self.table.n, FEWEST_FOR_INTERVAL)
@@ -58,11 +62,11 @@ class PairCopula(Stateful):
             tails = tuple(TailDependence(tail=tail, q=q, estimate=None, interval=None) for tail, q in TAILS)
             return Pair(**fields, tail_dependence=tails, notes=(f"No estimates: {reason}.",))
         notes: list[str] = []
-        band = reading.band(np.array(DEFAULT_LEVELS), CONFIDENCE, "simultaneous")
+        band = reading.band(np.array(settings.levels), confidence, settings.band)
         if self.recursion is not None:
-            band = _checked(self.recursion.band(CONFIDENCE), band, reading, notes)
-        tau, rho = reading.kendall_tau(CONFIDENCE), reading.spearman_rho(CONFIDENCE)
-        tails = tuple(_tail(reading, tail, q, notes) for tail, q in TAILS)
+            band = _checked(self.recursion.band(confidence, settings.band), band, reading, notes)
+        tau, rho = reading.kendall_tau(confidence), reading.spearman_rho(confidence)
+        tails = tuple(_tail(reading, tail, q, confidence, notes) for tail, q in TAILS)
         return Pair(
             **fields,
             kendall_tau=tau.estimate,
@@ -77,9 +81,9 @@ class PairCopula(Stateful):
         )
 
 
-def _tail(reading: TableReading, tail: Tail, q: float, notes: list[str]) -> TailDependence:
+def _tail(reading: TableReading, tail: Tail, q: float, confidence: float, notes: list[str]) -> TailDependence:
     try:
-        interval = reading.tail_dependence(q, tail, CONFIDENCE)
+        interval = reading.tail_dependence(q, tail, confidence)
     except NotEnoughData as reason:
         notes.append(f"No tail dependence at {q:.0%}: {reason}.")
         return TailDependence(tail=tail, q=q, estimate=None, interval=None)

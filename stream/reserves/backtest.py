@@ -5,16 +5,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ...estimators.reserving.calibration import LOSS_LEVEL, Calibration, fewest_needed, normal_multiples
+from ...estimators.reserving.calibration import LOSS_LEVEL, Calibration, fewest_needed
 from ...estimators.reserving.results import ClosedPeriod, known
-from ..report import CONFIDENCE, CdrBand, Origin, PastPeriod, Segment, TestedBand
+from ..report import CdrBand, Origin, PastPeriod, Segment, TestedBand
 from .segment import Valuation, standardised
 
-TAIL = (1 - CONFIDENCE) / 2
-FORMULA = normal_multiples(CONFIDENCE)
 
-
-def calibrations(valuations: Iterable[Valuation]) -> dict[tuple[bool, int], Calibration]:
+def calibrations(valuations: Iterable[Valuation], confidence: float) -> dict[tuple[bool, int], Calibration]:
     """One for each calendar: a quarter's result says nothing of a year's."""
     scores: dict[tuple[bool, int], list[tuple[int, float]]] = defaultdict(list)
     for valuation in valuations:
@@ -23,7 +20,7 @@ def calibrations(valuations: Iterable[Valuation]) -> dict[tuple[bool, int], Cali
             for number, period in valuation.history.items()
             if (score := standardised(period)) is not None
         ]
-    return {calendar: Calibration(pooled, CONFIDENCE) for calendar, pooled in scores.items()}
+    return {calendar: Calibration(pooled, confidence) for calendar, pooled in scores.items()}
 
 
 @dataclass(frozen=True)
@@ -48,7 +45,10 @@ class Backtest:
         )
 
     def _bands(self, period: int, error: float | None) -> Iterator[dict[str, Any]]:
-        for kind, multiples in (("formula", FORMULA), ("calibrated", self.calibration.multiples(period))):
+        for kind, multiples in (
+            ("formula", self.calibration.formula),
+            ("calibrated", self.calibration.multiples(period)),
+        ):
             lower, upper, loss = (
                 None if multiple is None or error is None else known(multiple * error)
                 for multiple in (multiples.lower, multiples.upper, multiples.loss)
@@ -73,7 +73,7 @@ class Backtest:
         if valuation.result.cdr_se and multiples.lower is None:
             yield (
                 f"Too little history for a calibrated band: {count} past results of the "
-                f"{fewest_needed(TAIL)} needed. The formula's band tends to be too narrow."
+                f"{fewest_needed(self.calibration.tail)} needed. The formula's band tends to be too narrow."
             )
         elif valuation.result.cdr_se and multiples.loss is None:
             yield (

@@ -2,14 +2,14 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from ...config.errors import InputError
-from ...config.settings import ReserveSettings
+from ...config.settings import CONFIDENCE, ReserveSettings
 from ...connectors.batch import BadRow, CellBatch, Rejects, SegmentKey
 from ...estimators.reserving.periods import Cell, RefusedCell, parse_cell
 from ...estimators.state import State, Stateful
-from ..report import Records, Report
+from ..report import MonitorRecords, Records, Report
 from .backtest import Backtest, calibrations
 from .segment import SegmentTriangle, new_mack
 from .totals import total_of
@@ -26,7 +26,11 @@ class ReserveMonitor(Stateful):
     _state = ("keys", "read", "unknown", "rejected", "triangles")
 
     def __init__(
-        self, settings: ReserveSettings, as_of: str | None = None, guard: Guard | None = None
+        self,
+        settings: ReserveSettings,
+        confidence: float = CONFIDENCE,
+        as_of: str | None = None,
+        guard: Guard | None = None,
     ) -> None:
         self.settings = settings
         self.keys: list[list[list[str]]] = []
@@ -34,7 +38,7 @@ class ReserveMonitor(Stateful):
         self.unknown = 0
         self.rejected: dict[str, int] = {}
         self.triangles: list[SegmentTriangle] = []
-        self._as_of, self._guard = as_of, guard
+        self._confidence, self._as_of, self._guard = confidence, as_of, guard
         self._by_key: dict[SegmentKey, SegmentTriangle] = {}
         try:
             self._mack = new_mack(settings)
@@ -57,19 +61,28 @@ class ReserveMonitor(Stateful):
                 text = f"origin {batch.origin[row]}, development {batch.development[row]}, value {value!r}"
                 text = "".join(f"{name} {label}, " for name, label in batch.segment[row]) + text
                 refused.append(BadRow(batch.input, batch.line[row], error.reason, text))
-        rejects = Rejects(Counter(row.reason for row in refused), refused)
+        rejects = Rejects(Counter(row.reason for row in refused), refused, most=None)
         self.read += len(batch.value) + batch.rejects.counts.total()
         self.rejected = dict(Counter(self.rejected) + batch.rejects.counts + rejects.counts)
         return rejects
 
+    @property
+    def by_key(self) -> Mapping[SegmentKey, SegmentTriangle]:
+        return self._by_key
+
     def finish(self) -> None:
         """A cell waits for nothing."""
+
+    def records(self) -> Records:
+        """Only a report finds the cells that lie outside their triangle. Here they count as used."""
+        used = self.read - self.unknown - sum(self.rejected.values())
+        return Records(read=self.read, used=used, skipped=self.unknown, rejected=self.rejected)
 
     def report(self) -> Report:
         name = self.settings.name
         readings = {key: self._by_key[key].read() for key in sorted(self._by_key, key=_natural_order)}
         valued = {key: reading.valuation for key, reading in readings.items() if reading.valuation}
-        pooled = calibrations(valued.values())
+        pooled = calibrations(valued.values(), self._confidence)
         segments = tuple(
             Backtest(valuation, pooled[valuation.calendar]).describe(
                 name, dict(key), self._by_key[key].restated
@@ -83,7 +96,13 @@ class ReserveMonitor(Stateful):
             skipped=self.unknown + sum(reading.later for reading in readings.values()),
             rejected=dict(sorted((Counter(self.rejected) + strays).items())),
         )
-        return Report(records=records, segments=segments, reserve_totals=(total_of(name, segments),))
+        return Report(
+            confidence=self._confidence,
+            records=records,
+            monitors=(MonitorRecords(monitor=name, records=records),),
+            segments=segments,
+            reserve_totals=(total_of(name, segments),),
+        )
 
     def _take(self, batch: CellBatch, row: int) -> None:
         key, origin, development = batch.segment[row], batch.origin[row], batch.development[row]
@@ -98,7 +117,7 @@ class ReserveMonitor(Stateful):
             self._add(key, triangle)
 
     def _new_triangle(self) -> SegmentTriangle:
-        return SegmentTriangle(self._mack.clone(), self.settings.sum, self._as_of)
+        return SegmentTriangle(self._mack.clone(), self.settings, self._as_of)
 
     def _add(self, key: SegmentKey, triangle: SegmentTriangle) -> None:
         self.keys.append([list(part) for part in key])

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...config.settings import MackSettings
+from ...config.settings import MackSettings, ReserveSettings
 from ...estimators import RunningMack
 from ...estimators.arrays import Integers
 from ...estimators.reserving.periods import Cell
@@ -41,6 +41,7 @@ class Reading:
     used: int
     later: int
     stray: int
+    stray_cells: list[Cell]
 
 
 class SegmentTriangle(Stateful):
@@ -48,9 +49,9 @@ class SegmentTriangle(Stateful):
 
     _state = ("mack", "record_counts")
 
-    def __init__(self, mack: RunningMack, sums: bool, as_of: str | None) -> None:
+    def __init__(self, mack: RunningMack, settings: ReserveSettings, as_of: str | None) -> None:
         self.mack = mack
-        self._sums, self._as_of = sums, as_of
+        self._sums, self._incremental, self._as_of = settings.sum, settings.incremental, as_of
         self._records: Counter[Cell] = Counter()
         self._reading: Reading | None = None
 
@@ -79,10 +80,10 @@ class SegmentTriangle(Stateful):
         if self._reading is None:
             mack = self.mack if self._as_of is None else self.mack.as_of(self._as_of)
             strays = set(lay_out(self.mack)[0].strays).union(lay_out(mack)[0].strays if mack.n else ())
-            cells = sorted(stored_cells(mack).keys() - strays)
+            cells = sorted((stored_cells(mack).keys() & self._records.keys()) - strays)
             used, stray = (sum(map(self._records.__getitem__, part)) for part in (cells, strays))
             later = self._records.total() - used - stray
-            self._reading = Reading(self._value(mack, cells), used, later, stray)
+            self._reading = Reading(self._value(mack, cells), used, later, stray, sorted(strays))
         return self._reading
 
     def _value(self, mack: RunningMack, cells: list[Cell]) -> Valuation | None:
@@ -90,7 +91,7 @@ class SegmentTriangle(Stateful):
             return None
         triangle = lay_out(mack)[0]
         notes = result.notes
-        if self._sums and not mack.incremental and (uneven := self._uneven_sums(cells)):
+        if self._sums and not self._incremental and (uneven := self._uneven_sums(cells)):
             notes += (
                 f"In {uneven} origin{'s' * (uneven > 1)} a cell sums fewer records than the one before. A "
                 "cumulative amount that is missing from a sum looks like a fall.",

@@ -39,16 +39,18 @@ class JumpGate(Stateful):
         self.against = 0
         self.refuted = 0
 
-    def admit(self, ticks: Ticks) -> Ticks:
-        """The ticks that pass now, in the order in which they do."""
+    def admit(self, ticks: Ticks) -> tuple[Ticks, Ticks]:
+        """The ticks that pass now, in the order in which they do, and those that are refuted."""
         was_held = len(self.held.ticks)
         ticks = Ticks.joined([self.held.ticks, ticks])
         passed, held, self.latest, self.against = _admit(
             ticks.time, was_held, self.latest, self.against, self._max_gap, self._lateness
         )
         self.held = KeptTicks(ticks[held])
-        self.refuted += len(ticks) - len(passed) - len(held)
-        return ticks[passed]
+        if not (refuted := len(ticks) - len(passed) - len(held)):
+            return ticks[passed], Ticks.none()
+        self.refuted += refuted
+        return ticks[passed], ticks[np.setdiff1d(np.arange(len(ticks)), np.append(passed, held))]
 
     def release(self) -> Ticks:
         """The end of the input confirms whatever is held."""

@@ -37,6 +37,7 @@ class Sampler(Stateful):
         self.open = KeptTicks()  # the last tick of each instrument in each open slot
         self.clock = NEVER
         self.late = 0
+        self.refused: dict[str, Ticks] = {}  # by reason, of the last call of `feed` alone
         self.ticks = np.zeros(0, np.int64)
         self.last_time, self.last_price = np.zeros(0, np.int64), np.zeros(0)
         self.closed_slot, self.closed_price = np.zeros(0, np.int64), np.zeros(0)
@@ -48,7 +49,9 @@ class Sampler(Stateful):
         self.closed_price = np.append(self.closed_price, np.nan)
 
     def feed(self, ticks: Ticks) -> Floats:
-        waiting = self._accept(self.gate.admit(ticks))
+        admitted, refuted = self.gate.admit(ticks)
+        self.refused = {"future_time": refuted}
+        waiting = self._accept(admitted)
         return self._close(waiting, before_slot=(self.clock - self._lateness) // self._sample)
 
     def finish(self) -> Floats:
@@ -64,7 +67,7 @@ class Sampler(Stateful):
             in_time = ticks.time // self._sample >= (clock - self._lateness) // self._sample
             if not in_time.all():
                 self.late += len(ticks) - int(in_time.sum())
-                ticks = ticks[in_time]
+                ticks, self.refused["late"] = ticks[in_time], ticks[~in_time]
         self.ticks += np.bincount(ticks.symbol, minlength=len(self.ticks))
         waiting = Ticks.joined([self.open.ticks, ticks]).by_time()
         _note_last(waiting.time, waiting.symbol, waiting.price, self.last_time, self.last_price)

@@ -60,16 +60,16 @@ def test_block_sizes_never_change_the_report_of_files(tmp_path, block_bytes, sor
     table[::2].to_csv(paths[0], index=False)
     table[1::2].to_csv(paths[1], index=False)
     files = open_tick_files(paths, TickFormat())
-    report = Engine([Feed(FileReplay(files, sort, block_bytes), monitor())]).run()
-    assert report == Engine([Feed(FileReplay(files), monitor())]).run()
+    report = Engine([Feed(FileReplay(files, sort, block_bytes), [monitor()])]).run()
+    assert report == Engine([Feed(FileReplay(files), [monitor()])]).run()
     assert report.records.rejected == {"bad_price": 12}
 
 
 def test_monitors_stand_alone():
     def feeds():
         return [
-            Feed(SyntheticMarket(500), monitor(name="a")),
-            Feed(SyntheticMarket(25_000), monitor(name="b")),
+            Feed(SyntheticMarket(500), [monitor(name="a")]),
+            Feed(SyntheticMarket(25_000), [monitor(name="b")]),
         ]
 
     together, (first, second) = Engine(feeds()).run(), (Engine([feed]).run() for feed in feeds())

@@ -206,3 +206,19 @@ def test_help_imports_nothing_heavy():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
     assert not {"numpy", "numba", "pyarrow", "scipy", "pydantic", "river"} & set(modules)
+
+
+def test_a_file_that_is_newest_first_keeps_the_order_of_equal_times(tmp_path, report_of):
+    table = market(0, 3000)
+    table["time"] = table["time"].dt.floor("10s")
+    table.to_csv(tmp_path / "up.csv", index=False)
+    table[::-1].to_csv(tmp_path / "down.csv", index=False)
+    up, down = (report_of("replay", tmp_path / name, "--sample", "10s") for name in ("up.csv", "down.csv"))
+    assert down == up
+
+
+def test_local_midnights_get_a_warning(tmp_path, tailband):
+    for name, zone in (("london", "+01:00"), ("york", "-04:00")):
+        rows = "".join(f"2024-06-{day:02} 00:00:00{zone},{day}\n" for day in range(1, 9))
+        (tmp_path / f"{name}.csv").write_text(f"Date,Close\n{rows}")
+    assert "local midnights" in tailband("replay", *tmp_path.iterdir()).stderr

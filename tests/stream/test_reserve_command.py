@@ -120,6 +120,33 @@ def test_thousands_that_may_be_decimals_are_not_guessed(saved, error_of, report_
     assert segment["reserve"] == pytest.approx(BatchMack(triangle()).reserve)
 
 
+def test_a_ledger_has_no_rows_of_zero(saved, report_of):
+    increments = np.diff(triangle(), prepend=0)
+    increments[:, 2] *= 0
+    increments[3, 2:4] = increments[1, 5] = 0
+    rows = [(2011 + i, j + 1, value / 2) for i, j, value in cells_of(increments) if value] * 2
+    path = saved(pd.DataFrame(rows, columns=["origin", "development", "value"]))
+    (segment,) = report_of("reserve", path, "--incremental", "--sum")["segments"]
+    assert segment["reserve"] == pytest.approx(BatchMack(increments.cumsum(axis=1)).reserve)
+
+
+@pytest.mark.parametrize("name", ["dev_quarter", "development"])
+def test_quarterly_lags_of_yearly_origins_keep_their_calendar(saved, report_of, name):
+    rows = [(2018 + i, j + 1, 100 + 7 * i + j * j) for i in range(3) for j in range(8) if 4 * i + j < 12]
+    path = saved(pd.DataFrame(rows, columns=["origin", name, "value"]))
+    for year, cells in (("2018", 4), ("2019", 12), ("2020", 20)):
+        (segment,) = report_of("reserve", path, "--as-of", year)["segments"]
+        assert (segment["period"], segment["period_months"], segment["cells"]) == (f"{year}Q4", 3, cells)
+
+
+def test_an_exclusion_may_name_the_age_as_it_is_shown(saved, report_of):
+    table = long_table()
+    path = saved(table.assign(development=table["origin"] + table["development"] - 1))
+    for link in ("2012:12", "2012:2012"):
+        (segment,) = report_of("reserve", path, "--exclude", link)["segments"]
+        assert segment["reserve"] == pytest.approx(BatchMack(triangle(), exclude=[(1, 0)]).reserve)
+
+
 def test_two_values_for_one_cell(saved, error_of, report_of):
     path = saved(long_table(), "2011.0,3,50\n")
     assert "lines 4 and 30 both give a value" in (message := error_of("reserve", path))
@@ -149,7 +176,9 @@ def test_bad_rows_are_counted_and_make_no_segment(saved, tailband, report_of):
         "rejected": dict.fromkeys(reasons, 1),
     }
     assert [segment["origins"] for segment in report["segments"]] == [clean["origins"]]
-    assert "line 30: bad origin: 'LOB fire, origin 19888" in tailband("reserve", path).stderr
+    warnings = tailband("reserve", path).stderr
+    assert "line 30: bad origin: 'LOB fire, origin 19888" in warnings
+    assert "line 33: outside triangle" in warnings
 
 
 def test_a_hopeless_segment_stops_no_other_and_totals_say_what_they_assume(saved, report_of):
@@ -187,7 +216,8 @@ def test_text_stays_text(saved, tailband):
         ("\\x1b[2J[bold]Köln", "total"),
         ("'=1+1", "total"),
     ]
-    assert float(rows[-1]["reserve"]) == pytest.approx(BatchMack(triangle()).reserve)
+    assert float(rows[-3]["reserve"]) == pytest.approx(BatchMack(triangle()).reserve)
+    assert float(rows[-1]["mack_se"]) == pytest.approx(float(rows[7]["mack_se"]) + float(rows[15]["mack_se"]))
 
 
 @pytest.mark.parametrize(
@@ -201,6 +231,9 @@ def test_text_stays_text(saved, tailband):
         ("--as-of soon", "--as-of: the period must be"),
         ("--exclude 2012", "ORIGIN:AGE"),
         ("--exclude a:1", "in an exclusion"),
+        ("--exclude 2012:9", "no triangle has"),
+        ("--omitted-zeros", "incremental"),
+        ("--period-months 5", "--period-months"),
         ("--tail nan", "--tail"),
         ("--latest 0", "--latest"),
         ("--json --csv", "Choose one"),
@@ -213,6 +246,8 @@ def test_bad_flags_get_one_message(saved, error_of, flags, cause):
 def test_useless_files_get_one_message(saved, error_of):
     assert "no row has a value" in error_of("reserve", saved(long_table()[:0]))
     assert "no development column" in error_of("reserve", saved(pd.DataFrame({"origin": [1], "12": [5]})))
+    two_digits = long_table().assign(origin=(long_table()["origin"] - 13) % 100)
+    assert "years with four digits" in error_of("reserve", saved(two_digits))
     huge = pd.DataFrame({"origin": range(700), "development": 1, "value": 1})
     assert "limit of 600 origins" in error_of("reserve", saved(huge))
 

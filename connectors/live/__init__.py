@@ -1,0 +1,1 @@
+"""Sources that never end: their inputs, decoded and merged, from a position that can be saved."""

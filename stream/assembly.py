@@ -1,0 +1,55 @@
+"""A pipeline's monitors and the readers that feed them."""
+
+import json
+from collections import defaultdict
+from dataclasses import dataclass
+
+from ..config.errors import blamed_on, quoted
+from ..config.pipeline import PipedDependence, PipedMonitor, Pipeline
+from ..config.sources import FileSource, KafkaSource
+from ..connectors.live.merging import LiveSource
+from ..connectors.live.opening import open_source
+from ..estimators.state import restore_state
+from .snapshots.entries import AnyMonitor, new_monitor
+from .snapshots.folder import Snapshot
+
+
+@dataclass(frozen=True)
+class Reader:
+    """One pass over a source, for the monitors that stand at the same place in it."""
+
+    settings: FileSource | KafkaSource
+    source: LiveSource
+    monitors: dict[str, AnyMonitor]
+
+
+def build_monitors(pipeline: Pipeline, live: bool = True) -> dict[str, AnyMonitor]:
+    monitors = {}
+    for settings in pipeline.monitors:
+        with blamed_on(f"the monitor {quoted(settings.name)}"):
+            monitors[settings.name] = new_monitor(settings, pipeline.confidence, live)
+    return monitors
+
+
+def open_readers(pipeline: Pipeline, snapshot: Snapshot | None, finite: bool = False) -> list[Reader]:
+    """A monitor without a saved state reads its source from the start, whatever the others have read.
+
+    The states that are used are taken out of the snapshot.
+    """
+    monitors = build_monitors(pipeline, live=not finite)
+    positions = {entry.name: entry.position for entry in snapshot.header.monitors} if snapshot else {}
+    groups: dict[tuple[str, int | None, str], list[PipedMonitor]] = defaultdict(list)
+    for settings in sorted(pipeline.monitors, key=lambda settings: settings.name not in positions):
+        if snapshot and settings.name in positions:
+            restore_state(monitors[settings.name], snapshot.states.pop(settings.name), own=True)
+        gap = settings.longest_gap if isinstance(settings, PipedDependence) else None
+        groups[settings.source, gap, json.dumps(positions.get(settings.name, {}))].append(settings)
+    readers: list[Reader] = []
+    for (name, gap, position), members in groups.items():
+        source = pipeline.source_of(members[0])
+        source = source.model_copy(update={"start": "earliest"}) if finite else source
+        commits = not finite and all(reader.settings.name != name for reader in readers)
+        with blamed_on(f"the source {quoted(name)}"):
+            live = open_source(source, pipeline.folder, gap, json.loads(position), finite, commits)
+        readers.append(Reader(source, live, {member.name: monitors[member.name] for member in members}))
+    return readers

@@ -1,0 +1,59 @@
+"""`tailband run` and `tailband check`."""
+
+import signal
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit
+
+from ...config.errors import blamed_on, plain, quoted
+from .terminal import input_errors, warn
+
+Config = Annotated[Path, Argument(metavar="CONFIG", help="A pipeline file in TOML.", readable=False)]
+
+
+def run(config: Config) -> None:
+    """Run a pipeline until it is stopped: follow its sources, save its state, serve its metrics."""
+    signals: list[int] = []
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves it
+            signal.signal(number, lambda number, frame: signals.append(number))
+    from ...config.loading import load_pipeline
+
+    with input_errors():
+        pipeline = load_pipeline(config)
+        from ..daemon.service import run_daemon
+
+        if not run_daemon(pipeline, config, lambda: bool(signals)):
+            raise Exit(1)
+
+
+def check(config: Config) -> None:
+    """Check a pipeline file, its secrets and its saved state. No broker is contacted, and nothing written."""
+    from ...config.loading import load_pipeline
+    from ...config.sources import FileSource, KafkaTopic
+    from ...connectors.kafka.client import connection_options
+    from ...connectors.tail.listing import Listing
+    from ..assembly import build_monitors
+    from ..snapshots.entries import require_fit
+    from ..snapshots.folder import StateFolder
+
+    with input_errors():
+        pipeline = load_pipeline(config)
+        with blamed_on(config):
+            build_monitors(pipeline)
+            for topic in (*pipeline.source, *pipeline.sink):
+                if isinstance(topic, KafkaTopic):
+                    connection_options(topic)
+        if snapshot := StateFolder(pipeline.state.dir).load(with_states=False):
+            require_fit(pipeline, snapshot.header, config)
+    saved = {entry.name for entry in snapshot.header.monitors} if snapshot else set()
+    for source in pipeline.source:
+        if all(monitor.source != source.name for monitor in pipeline.monitors):
+            warn(f"warning: no monitor reads the source {quoted(source.name)}.")
+        if isinstance(source, FileSource) and not Listing(pipeline.folder, source.path).scan([]):
+            warn(f"warning: no file matches {quoted(source.path)} yet.")
+    for monitor in pipeline.monitors:
+        start = "goes on from its snapshot" if monitor.name in saved else "starts afresh"
+        print(plain(f"{monitor.name} reads {monitor.source}, and {start}."))
+    print(plain(f"{config} is valid."))

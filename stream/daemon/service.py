@@ -1,0 +1,76 @@
+"""The daemon from its start to its end."""
+
+import logging
+import resource
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+
+from ...config.durations import SECOND
+from ...config.errors import blamed_on
+from ...config.pipeline import Pipeline
+from ..assembly import open_readers
+from ..dependence.monitor import DependenceMonitor
+from ..engine import Engine, Feed
+from ..snapshots.entries import require_fit
+from ..snapshots.folder import StateFolder
+from ..synthetic import SyntheticMarket
+from ..web.server import bind, serve
+from .keeper import Keeper
+from .logs import start_logging
+from .loop import Loop
+from .outputs import Sink
+
+log = logging.getLogger(__name__)
+
+
+def run_daemon(pipeline: Pipeline, config: Path, stopping: Callable[[], bool]) -> bool:
+    """Whether the last snapshot was written. All that can refuse the start comes before the first write."""
+    _tune_process()
+    folder = StateFolder(pipeline.state.dir)
+    with ExitStack() as stack:
+        stack.enter_context(folder.locked())
+        listener = stack.enter_context(bind(pipeline.http.listen))
+        if (snapshot := folder.load()) is not None:
+            require_fit(pipeline, snapshot.header, config)
+        is_new = snapshot is None or any(x.name not in snapshot.states for x in pipeline.monitors)
+        with blamed_on("a sink"):
+            sinks = [Sink(number, settings) for number, settings in enumerate(pipeline.sink, start=1)]
+        start_logging(pipeline.log)
+        readers = open_readers(pipeline, snapshot)
+        for reader in readers:
+            stack.enter_context(closing(reader.source))
+        keeper = Keeper(pipeline, readers, snapshot)
+        if snapshot is not None:
+            for path, reason in snapshot.passed_over.items():
+                log.warning("%s is damaged: %s. Using the earlier %s", path.name, reason, snapshot.path.name)
+            folder.set_aside(snapshot.passed_over)
+            log.info("restored %s", snapshot.path.name)
+        if is_new:
+            keeper.save()
+        _warm_up(pipeline)
+        loop = Loop(pipeline, readers, keeper, sinks)
+        for sink in sinks:
+            sink.start()
+            stack.callback(sink.finish)
+        log.info("listening on %s", stack.enter_context(serve(listener, loop.board)))
+        loop.run(stopping)
+    log.info("stopped")
+    return keeper.attempts.problem is None
+
+
+def _tune_process() -> None:
+    sys.setswitchinterval(0.001)  # a scrape needs the interpreter a dozen times
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):  # every followed file is kept open
+        resource.setrlimit(
+            resource.RLIMIT_NOFILE, (max(soft, min(hard, 10_000) if hard > 0 else 10_000), hard)
+        )
+
+
+def _warm_up(pipeline: Pipeline) -> None:
+    """Compile the kernels now, so that the first real ticks are not kept waiting."""
+    for settings in {settings.estimator: settings for settings in pipeline.dependence}.values():
+        changes = {"symbols": ("BANK", "GOLD"), "sample": SECOND, "max_gap": None, "window": None}
+        Engine([Feed(SyntheticMarket(5000), [DependenceMonitor(settings.model_copy(update=changes))])]).run()

@@ -1,0 +1,1 @@
+"""The monitors' state and their sources' positions, saved together."""

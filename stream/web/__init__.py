@@ -1,0 +1,1 @@
+"""The HTTP side. It serves what the daemon has published, and computes no estimate."""
