@@ -3,13 +3,13 @@ BIN := .venv/bin
 # The matrices are small, and threads only get in each other's way.
 export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench tools
 
 demo: .venv/has-tailband
 	$(BIN)/tailband demo
 
-test: .venv/has-test
-	$(BIN)/pytest
+test: .venv/has-test tools
+	$(BIN)/pytest --numprocesses 2
 	$(BIN)/pytest --doctest-modules --import-mode=prepend --pyargs tailband.estimators
 
 lint: .venv/has-lint
@@ -20,8 +20,12 @@ lint: .venv/has-lint
 bench: .venv/has-test
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.memory
+	$(BIN)/python -m benchmarks.soak
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.coverage
+
+tools:
+	.ci/install-tools
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

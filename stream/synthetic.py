@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import integrate, special
+from scipy import special
 
 from ..config.durations import MILLISECOND, SECOND
 from ..connectors.batch import TickBatch, Ticks
@@ -69,6 +69,8 @@ class TruePair:
 
     def tail_dependence(self, q: float) -> float:
         """Of either tail: the mean, over x's tail, of the conditional chance that y is in its own."""
+        from scipy import integrate
+
         limit, correlation = special.stdtrit(FREEDOM, q), self._correlation
 
         def given(u: float) -> float:

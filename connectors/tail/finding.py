@@ -57,7 +57,7 @@ class Finder:
 
     def may_be_a_copy(self, entry: Listed) -> bool:
         """Whether it is so far the same as a followed file. If that one is then cut, this takes its place."""
-        if entry.name.endswith(".gz"):
+        if entry.zipped:
             unread = (file.content for file in self._files if file.content and not file.ahead.first)
             starts = [content.read(0, HEAD_BYTES) for content in unread if not content.stat().st_nlink]
             return any(other.name == entry.name[:-3] for other in self.listed) or bool(
@@ -85,7 +85,7 @@ class Finder:
     def _by_inode(self, file: FollowedFile) -> Iterator[list[Listed]]:
         """Before the first record a cursor fits too much, so it may not take a file of another input."""
         same = [entry for entry in self.listed if entry.stat.st_ino == file.inode]
-        yield [entry for entry in same if file.ahead.first or entry.lane == file.name]
+        yield [entry for entry in same if file.ahead.first or (entry.lane == file.name and not entry.zipped)]
         if file.ahead.offset and not same:
             yield [entry for entry in self._listing.neighbours(file.name) if entry.stat.st_ino == file.inode]
 
@@ -95,7 +95,7 @@ class Finder:
     def _by_content(self, file: FollowedFile) -> Iterator[list[Listed]]:
         if file.ahead.first:
             entries = [*self.listed, *self._listing.neighbours(file.name)]
-            yield sorted(entries, key=lambda entry: (entry.name.endswith(".gz"), -entry.stat.st_size))
+            yield sorted(entries, key=lambda entry: (entry.zipped, -entry.stat.st_size))
 
 
 def _is_copied(file: FollowedFile, copy: Content) -> bool:

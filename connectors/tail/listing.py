@@ -26,6 +26,10 @@ class Listed:
         return identity(self.stat)
 
     @property
+    def zipped(self) -> bool:
+        return self.name.endswith(".gz")
+
+    @property
     def age_order(self) -> tuple[bool, int, float, str]:
         """Oldest first. Of feed.csv.2 and feed.csv.1 the first is older, but dates count upwards."""
         match = _ROTATED.fullmatch(self.name)

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from ...config.durations import SECOND
 from ...config.sources import FileSource
 from ..file_replay import MOST_FILES
 from ..live.decoding import Decoding
@@ -33,7 +34,7 @@ class Tailer:
         for name, saved in position.get("lanes", {}).items():
             self._lanes[name] = Lane(saved["header"], finite)
             self._lanes[name].files = [FollowedFile(name, decoding, file) for file in saved["files"]]
-        self._since: int = position.get("since", time.time_ns())  # rotated files from before are not ours
+        self._since: int = position["since"] if position else self._start_of_ours()
         self._finished: list[Mark] = [tuple(mark) for mark in position.get("finished", [])]
         self._copies: dict[tuple[Identity, object], Mark] = {}
         self._problem: str | None = None
@@ -66,6 +67,12 @@ class Tailer:
     def close(self) -> None:
         for file in self._files():
             file.attach(None)
+
+    def _start_of_ours(self) -> int:
+        """Files rotated before the first start are not read. Their times tell them from the rest."""
+        listed = self._listing.scan([])
+        oldest = min((x.stat.st_mtime_ns for x in listed if x.matched), default=time.time_ns() - SECOND)
+        return max([oldest, *(x.stat.st_mtime_ns + 1 for x in listed if not x.matched)])
 
     def _files(self) -> Iterator[FollowedFile]:
         return (file for lane in self._lanes.values() for file in lane.files)
@@ -138,7 +145,7 @@ class Tailer:
     def _is_new(self, entry: Listed, finder: Finder, copies: dict[tuple[Identity, object], Mark]) -> bool:
         if not entry.matched and entry.stat.st_mtime_ns < self._since:
             return False
-        if entry.name != entry.lane or entry.name.endswith(".gz"):
+        if entry.name != entry.lane or entry.zipped:
             key, kin = (entry.identity, version(entry.stat)), self._lanes.get(entry.lane)
             marks = [file.ahead.first for file in (kin.files if kin else ()) if file.ahead.first]
             if mark := copies.get(key) or finder.beginning_of(entry, marks + self._finished):

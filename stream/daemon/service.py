@@ -3,13 +3,14 @@
 import logging
 import resource
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 from ...config.durations import SECOND
 from ...config.errors import blamed_on
 from ...config.pipeline import Pipeline
+from ...config.settings import DependenceSettings
 from ..assembly import open_readers
 from ..dependence.monitor import DependenceMonitor
 from ..engine import Engine, Feed
@@ -49,7 +50,7 @@ def run_daemon(pipeline: Pipeline, config: Path, stopping: Callable[[], bool]) -
             log.info("restored %s", snapshot.path.name)
         if is_new:
             keeper.save()
-        _warm_up(pipeline)
+        warm_up(pipeline.dependence)
         loop = Loop(pipeline, readers, keeper, sinks)
         for sink in sinks:
             sink.start()
@@ -69,8 +70,8 @@ def _tune_process() -> None:
         )
 
 
-def _warm_up(pipeline: Pipeline) -> None:
+def warm_up(monitors: Iterable[DependenceSettings]) -> None:
     """Compile the kernels now, so that the first real ticks are not kept waiting."""
-    for settings in {settings.estimator: settings for settings in pipeline.dependence}.values():
+    for settings in {settings.estimator: settings for settings in monitors}.values():
         changes = {"symbols": ("BANK", "GOLD"), "sample": SECOND, "max_gap": None, "window": None}
         Engine([Feed(SyntheticMarket(5000), [DependenceMonitor(settings.model_copy(update=changes))])]).run()

@@ -1,66 +1,15 @@
-"""Each row's price is its number, so what was read shows any loss, repeat or swap."""
-
 import gzip
 import json
 import os
 import shutil
-from collections import Counter
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tailband.config.durations import HOUR
-from tailband.config.sources import FileSource
-from tailband.connectors.live.opening import open_source
 from tailband.connectors.tail import finding, lane, tailer
+from tests.reference.following import HEADER, Follower, rows
 from tests.reference.processes import append
-
-HEADER = "time,symbol,price\n"
-
-
-def rows(start, stop, symbol="A"):
-    return "".join(f"{1_700_000_000 + n},{symbol},{n}\n" for n in range(start, stop))
-
-
-class Follower:
-    def __init__(self, folder, path="feed.csv", gap=HOUR, **options):
-        self._settings = FileSource(name="feed", kind="file", path=path, **{"idle": "0s"} | options)
-        self._folder, self._gap = folder, gap
-        self.prices, self.symbols, self.cells, self.bad, self.position = [], [], [], [], {}
-        self.start()
-
-    def start(self):
-        self.source = open_source(self._settings, self._folder, self._gap, self.position)
-
-    def stop(self):
-        self.position = json.loads(json.dumps(self.source.position()))
-        self.source.close()
-
-    def step(self):
-        self.source.inputs._next_scan = 0
-        batch = self.source.next_batch()
-        self.bad += batch.rejects.examples
-        if self._gap is None:
-            self.cells += zip(batch.segment, batch.origin, batch.development, batch.value, strict=True)
-        else:
-            self.prices += batch.ticks.price.astype(int).tolist()
-            self.symbols += [batch.symbols[code] for code in batch.ticks.symbol]
-        return self.source.busy
-
-    def drain(self):
-        for _ in range(3):
-            while self.step():
-                pass
-        return self.prices
-
-    @property
-    def health(self):
-        return self.source.inputs.health()
-
-    @property
-    def reasons(self):
-        return Counter(row.reason for row in self.bad)
 
 
 @pytest.fixture
@@ -279,7 +228,7 @@ def test_starting_at_the_latest(feed):
     "data",
     [
         b"\xef\xbb\xbfPrices\r\nDate;Time;Ticker;Last\r\n2024-01-31;09:30:00;K\xf6ln;7\r\n",
-        gzip.compress("timestamp,symbol,bid,ask\n2024-01-31T09:30:00Z,Köln,6,8\n".encode()),
+        gzip.compress("timestamp,symbol,bid,ask\n2024-01-31T09:30:00Z,Köln,6,8\n".encode(), mtime=0),
         '\n{"time": 1706693400.5, "symbol": "Köln", "price": "7", "more": [1]}\r\n\n'.encode(),
     ],
 )
@@ -307,55 +256,3 @@ def test_json_claims_and_their_segments(tmp_path):
     keys = [(), (("LOB", "fire"),), (("a", "x"), ("b", "2"))]
     assert follower.cells == [(key, "2019", "12", 5) for key in keys]
     assert follower.reasons == {"bad_segment": 2, "bad_value": 2, "bad_json": 1}
-
-
-@settings(max_examples=60)
-@given(
-    files=st.lists(
-        st.lists(st.sampled_from([0, 0, 1, 1, 2, -1, 10**5, 10**8, None]), max_size=25),
-        min_size=2,
-        max_size=3,
-    ),
-    story=st.lists(st.integers(-2, 2), max_size=60),
-)
-def test_the_merge_follows_from_the_records_alone(tmp_path_factory, files, story):
-    """Each number is a step in time; 10**8 is one absurd time, and None a bad row."""
-    texts = []
-    for at, steps in enumerate(files):
-        time, lines = 1_700_000_000, []
-        for n, step in enumerate(steps):
-            time += step if step not in (None, 10**8) else 0
-            lines.append(
-                "bad\n" if step is None else f"{time + step * (step == 10**8)},A,{100 * at + n + 1}\n"
-            )
-        texts.append(lines)
-    results = []
-    for events in ([], story):
-        folder, left = tmp_path_factory.mktemp("merge"), [list(lines) for lines in texts]
-        for at in range(len(files)):
-            append(folder / f"{at}.csv", HEADER)
-        follower = Follower(folder, "*.csv", idle="never")
-        for event in events:
-            if event == -1:
-                follower.stop()
-                follower.start()
-            elif 0 <= event < len(left) and left[event]:
-                append(folder / f"{event}.csv", left[event].pop(0))
-            follower.step()
-        for at, lines in enumerate(left):
-            append(folder / f"{at}.csv", "".join(lines))
-        results.append((follower.drain(), follower.reasons))
-        follower.stop()
-    assert results[0] == results[1]
-
-
-@pytest.mark.parametrize("absurd", ["", "4000000000,A,999999\n"])
-def test_a_backlog_holds_up_the_rest_and_a_quiet_file_does_not(tmp_path, absurd):
-    odd, even = ("".join(rows(n, n + 1) for n in range(first, 120_001, 2)) for first in (1, 2))
-    append(tmp_path / "a.csv", HEADER + odd.replace("1700000101,", f"{absurd}1700000101,"))
-    append(tmp_path / "b.csv", HEADER + even)
-    append(tmp_path / "quiet.csv", HEADER)
-    assert Follower(tmp_path, "*.csv", idle="never").drain() == []
-    follower = Follower(tmp_path, "*.csv")
-    assert [price for price in follower.drain() if price != 999999] == list(range(1, 120_001))
-    assert follower.source.idle_skips >= 1

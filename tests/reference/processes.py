@@ -13,8 +13,10 @@ import uuid
 from pathlib import Path
 
 import noida_db
-from kafka import KafkaAdminClient, KafkaProducer
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 from prometheus_client.parser import text_string_to_metric_families
+
+from .forking import Forked
 
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
@@ -33,9 +35,9 @@ def until(condition, seconds=90):
     return value
 
 
-def fetch(url):
+def fetch(url, method="GET"):
     try:
-        with _DIRECT.open(url, timeout=30) as response:
+        with _DIRECT.open(urllib.request.Request(url, method=method), timeout=30) as response:
             return response.status, response.read().decode()
     except urllib.error.HTTPError as error:
         return error.code, error.read().decode()
@@ -53,15 +55,20 @@ class Daemon:
     def configure(self, pipeline):
         self.config.write_text(f'state.every = "{self._every}"\nhttp.listen = "127.0.0.1:0"\n{pipeline}')
 
-    def spawn(self):
+    def spawn(self, cold=False):
         """The log goes through a pipe, so that a limit on the daemon's files does not touch it."""
         command = [Path(sys.executable).with_name("tailband"), "run", self.config]
-        self.process = subprocess.Popen(command, stderr=subprocess.PIPE, env=os.environ | self.environment)
+        if cold:
+            self.process = subprocess.Popen(
+                command, stderr=subprocess.PIPE, env=os.environ | self.environment
+            )
+        else:
+            self.process = Forked(command[1:], self.environment)
         os.set_blocking(self.process.stderr.fileno(), False)
         self._log = b""
 
-    def start(self):
-        self.spawn()
+    def start(self, cold=False):
+        self.spawn(cold)
         until(lambda: "listening on" in self.log or self.process.poll() is not None)
         assert self.process.poll() is None, self.log
         self.url = re.search(r"http://[\d.:]+", self.log)[0]
@@ -79,9 +86,9 @@ class Daemon:
         assert b"Traceback" not in self._log, self._log.decode()
         return self._log.decode()
 
-    def get(self, path):
+    def get(self, path, method="GET"):
         assert self.process.poll() is None, self.log
-        return fetch(self.url + path)
+        return fetch(self.url + path, method)
 
     def report(self):
         return json.loads(self.get("/api/report")[1])
@@ -153,6 +160,17 @@ class Broker:
                 producer.send(topic, value, key=b"key", partition=partition)
             producer.flush()
 
+    def read(self, topic):
+        """All its committed messages."""
+        with KafkaConsumer(bootstrap_servers=self.address, isolation_level="read_committed") as consumer:
+            keys = [TopicPartition(topic, number) for number in consumer.partitions_for_topic(topic)]
+            consumer.assign(keys)
+            consumer.seek_to_beginning()
+            ends, messages = consumer.end_offsets(keys), []
+            while any(consumer.position(key) < end for key, end in ends.items()):
+                messages += [message for part in consumer.poll(100).values() for message in part]
+            return messages
+
     def source(self, name, topic, more=""):
         return f'[[source]]\nname = "{name}"\n{self.place(topic)}{more}\n'
 
@@ -188,6 +206,28 @@ def append(path, text):
     path.parent.mkdir(exist_ok=True)
     with path.open("ab") as file:
         file.write(text.encode() if isinstance(text, str) else text)
+
+
+def as_json_lines(records):
+    return "".join(f"{json.dumps(record)}\n" for record in records)
+
+
+def cells(segments=12, size=10):
+    """Diagonal by diagonal, with a restatement now and then."""
+    return [
+        {
+            "company": f"c{k}",
+            "origin": 2000 + i,
+            "development": period - i + 1,
+            "value": round(
+                1000 * (k + 1) * (2 - 0.6 ** (period - i)) + (7 * i + 13 * period + k) % 17 + again
+            ),
+        }
+        for period in range(size)
+        for k in range(segments)
+        for i in range(period + 1)
+        for again in range(1 + ((i + k) % 9 == 0))
+    ]
 
 
 def as_csv(records, header=False):

@@ -1,0 +1,12 @@
+"""What forked daemons inherit."""
+
+import gc
+
+import tailband.connectors.kafka.topic
+import tailband.connectors.kafka.writing
+import tailband.stream.cli  # noqa: F401
+from tailband.config.settings import DependenceSettings
+from tailband.stream.daemon.service import warm_up
+
+warm_up([DependenceSettings(name="any", sample="1s", estimator=name) for name in ("table", "kernel")])
+gc.freeze()
