@@ -4,8 +4,11 @@ from pathlib import Path
 import pytest
 import typer
 
+from tailband.config.loading import load_pipeline
+from tailband.config.settings import ClaimsFormat, Settings, TickFormat
 from tailband.stream import report
 from tailband.stream.cli import app
+from tailband.stream.web import estimate_metrics, status_metrics
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -32,3 +35,26 @@ def test_every_flag_and_report_key_is_in_the_manual():
         for name, field in part.model_fields.items()
     }
     assert {name for name in flags | keys if not re.search(rf"`{name}\b", MANUAL)} == set()
+
+
+def descendants(kind):
+    return {kind}.union(*map(descendants, kind.__subclasses__()))
+
+
+def test_every_setting_and_metric_is_in_the_manual():
+    models = descendants(Settings) - {TickFormat, ClaimsFormat}
+    page = (ROOT / "docs/settings.md").read_text(encoding="utf-8")
+    assert {
+        key for model in models for key in model.model_fields if not re.search(rf"`\[*{key}\]*`", page)
+    } == set()
+    names = set(re.findall(r"`tailband_(\w+)`", MANUAL))
+    names |= {
+        f"{name}_{end}" for name in re.findall(r"`tailband_(\w+)` †", MANUAL) for end in ("lower", "upper")
+    }
+    assert names == {*estimate_metrics.MEANINGS, *status_metrics.MEANINGS}
+
+
+@pytest.mark.parametrize("example", re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL), ids=len)
+def test_the_pipelines_load(example, tmp_path):
+    (tmp_path / "pipeline.toml").write_text(example)
+    assert load_pipeline(tmp_path / "pipeline.toml").monitors

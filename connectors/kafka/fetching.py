@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 ASK_EVERY = 0.5  # seconds between requests for the end offsets, which also show that the broker is there
 STALL = 30.0  # seconds without progress on a backlog, after which it connects afresh
 LONGEST_PAUSE = 10.0
+NAP = 0.02
 MESSAGES_AT_ONCE = 10_000
 
 Consumer = Any  # the type checker has only the stubs of kafka-python 2
@@ -127,12 +128,15 @@ class Fetcher(threading.Thread):
         full = {key for key, partition in owned.items() if len(partition.waiting) >= 4}
         consumer.pause(*full)
         consumer.resume(*(owned.keys() - full))
+        behind = any(key not in full and x.next < (x.end or 0) for key, x in owned.items())
         try:
-            polled: Any = consumer.poll(10 if full else 100, max_records=MESSAGES_AT_ONCE)
+            polled: Any = consumer.poll(100 if behind else 0, max_records=MESSAGES_AT_ONCE)
         except OffsetOutOfRangeError as error:
             for key in error.args[0]:
                 self._pass_gap(consumer, key, owned[key])
             return
+        if not (polled or behind):  # waiting in `poll` would spin on a broker that answers at once
+            self.stopping.wait(NAP)
         for key, partition in owned.items():
             messages, reached = polled.get(key, ()), consumer.position(key, TIMEOUT_MS)
             if reached is None:

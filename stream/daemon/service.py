@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
-from ...config.durations import SECOND
 from ...config.errors import blamed_on
 from ...config.pipeline import Pipeline
 from ...config.settings import DependenceSettings
@@ -72,6 +71,9 @@ def _tune_process() -> None:
 
 def warm_up(monitors: Iterable[DependenceSettings]) -> None:
     """Compile the kernels now, so that the first real ticks are not kept waiting."""
-    for settings in {settings.estimator: settings for settings in monitors}.values():
-        changes = {"symbols": ("BANK", "GOLD"), "sample": SECOND, "max_gap": None, "window": None}
-        Engine([Feed(SyntheticMarket(5000), [DependenceMonitor(settings.model_copy(update=changes))])]).run()
+    for name in {settings.estimator for settings in monitors}:
+        small = {"sample": "1s", "symbols": ("BANK", "GOLD"), "levels": (0.5,)}
+        monitor = DependenceMonitor(
+            DependenceSettings.model_validate(small | {"name": "warm", "estimator": name})
+        )
+        Engine([Feed(SyntheticMarket(5000), [monitor])]).run()

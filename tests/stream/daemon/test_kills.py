@@ -34,7 +34,7 @@ def with_faults(records):
     return records
 
 
-TICKS, CELLS = with_faults(ticks(0, KILLS * TICKS_A_ROUND)), cells()
+TICKS, CELLS = with_faults(ticks(0, KILLS * TICKS_A_ROUND)), cells(6, 8)
 
 
 class Feeds:
@@ -44,7 +44,7 @@ class Feeds:
             file_source("tick file", "ticks.csv", NEVER)
             + file_source("claims file", "claims.jsonl", NEVER)
             + "".join(broker.source(name, topic, NEVER) for name, topic in self.topics.items())
-            + dependence("from a file", "tick file", more='estimator = "kernel"')
+            + dependence("from a file", "tick file", more='estimator = "kernel"\nlevels = [0.1, 0.5]')
             + dependence("from a topic", "ticks")
             + reserve("paid, from a file", "claims file")
             + reserve("paid, from a topic", "claims"),
