@@ -76,9 +76,9 @@ def as_count(value: Any, name: str, least: int) -> int:
     return int(value)
 
 
-def as_band_kind(kind: Any) -> BandKind:
-    if kind not in get_args(BandKind):
-        raise ValueError(f"kind must be one of {get_args(BandKind)}, not {kind!r}")
+def as_band_kind(kind: Any, known: tuple[BandKind, ...] = get_args(BandKind)) -> BandKind:
+    if kind not in known:
+        raise ValueError(f"kind must be one of {known}, not {kind!r}")
     return kind
 
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 from .arrays import Floats
 
-BandKind = Literal["simultaneous", "pointwise"]
+BandKind = Literal["simultaneous", "pointwise", "anytime", "lil"]
 
 FEWEST_FOR_INTERVAL = 20
 """Below this many observations no band or interval is given."""

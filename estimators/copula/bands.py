@@ -1,6 +1,7 @@
 """What the bands of all copula estimators share."""
 
 import functools
+import math
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from ..results import Band, BandKind
 
 DEFAULT_LEVELS = tuple(step / 20 for step in range(1, 20))
 REPLICATES = 1000
+MIXTURE = 200
+"""The anytime band is at its tightest at some fifteen times this many observations."""
 
 
 def grid_points(levels: Floats, dimension: int) -> Floats:
@@ -25,6 +28,17 @@ def multipliers(count: int) -> Floats:
 def band_shape(variance: Floats, n: int) -> Floats:
     """What a simultaneous band is proportional to: the standard error, raised where it is itself noise."""
     return np.sqrt(variance + 0.1 * variance.max() + 1 / n**2)
+
+
+def lil_half_width(n: int) -> float:
+    """From the law of the iterated logarithm: equation 11 of Ba, Seck and Lo, with A(c) = 3."""
+    return 3 * math.sqrt(2 * math.log(math.log(n)) / n)
+
+
+def anytime_widening(multiple: float, n: int) -> float:
+    """Robbins's normal mixture boundary over so many standard errors, for the same chance of crossing."""
+    chance = max(math.erfc(multiple / math.sqrt(2)), 1e-300)
+    return math.sqrt((1 + MIXTURE / n) * (math.log(1 + n / MIXTURE) - 2 * math.log(chance))) / multiple
 
 
 def frechet_clip(values: Floats, points: Floats) -> Floats:

@@ -12,7 +12,7 @@ from ..counts.blocks import block_deviations, critical_value
 from ..counts.tally import Counted
 from ..quantile.recursion import NORMAL
 from ..results import FEWEST_FOR_INTERVAL, Band, BandKind, Interval, require_observations
-from .bands import band_around, band_shape, grid_points, multipliers
+from .bands import anytime_widening, band_around, band_shape, grid_points, lil_half_width, multipliers
 from .checkerboard import Checkerboard
 from .concordance import Concordance, kendall_tau, spearman_rho
 from .ranks import RankedSample
@@ -30,29 +30,33 @@ class TableReading:
         self.n = counted.n
         self._counted = counted
         self._sizes = counted.blocks.sum(axis=(1, 2))
-        self._binned = Checkerboard(counted.blocks.sum(axis=0), *(margin.tied for margin in counted.margins))
+        self.binned = Checkerboard(counted.blocks.sum(axis=0), *(margin.tied for margin in counted.margins))
         self._exact = RankedSample(counted.latest) if counted.complete else None
-        self.copula = self._exact or self._binned
+        self.copula = self._exact or self.binned
 
     def largest_tie(self) -> float:
         """The largest share of a margin that one repeated value takes."""
-        return max(float(axis.widths[axis.tied].max(initial=0)) for axis in (self._binned.x, self._binned.y))
+        return max(float(axis.widths[axis.tied].max(initial=0)) for axis in (self.binned.x, self.binned.y))
 
     def band(self, levels: Floats, level: float, kind: BandKind) -> Band:
         require_observations(self.n, FEWEST_FOR_INTERVAL)
+        half_width = np.asarray(lil_half_width(self.n)) if kind == "lil" else self._reach(levels, level, kind)
+        half_width = half_width + self._binning_error(levels)
+        return band_around(self.copula.grid(levels), half_width, grid_points(levels, 2), levels, level, kind)
+
+    def _reach(self, levels: Floats, level: float, kind: BandKind) -> Floats:
         deviations, independent = self._linearised(levels)
         critical = critical_value(level, self._sizes)
         half_width = critical * np.sqrt(np.maximum((deviations**2).sum(axis=0), independent))
-        if kind == "simultaneous":
+        if kind != "pointwise":
             shape = band_shape(independent, self.n)
             draws = multipliers(len(deviations)) @ (deviations / shape).reshape(len(deviations), -1)
-            few_blocks = critical / NORMAL.inv_cdf((1 + level) / 2)
-            multiple = np.quantile(np.abs(draws).max(axis=1), level) * few_blocks
-            half_width = np.maximum(half_width, multiple * shape)
+            normal, multiple = NORMAL.inv_cdf((1 + level) / 2), np.quantile(np.abs(draws).max(axis=1), level)
+            half_width = np.maximum(half_width, multiple * (critical / normal) * shape)
+            if kind == "anytime":
+                half_width *= anytime_widening(max(float(multiple), normal), self.n)
         # Counts are whole, so an error of one observation is possible even where none varies.
-        half_width += self._binning_error(levels) + 1 / self.n
-        estimate = self.copula.grid(levels)
-        return band_around(estimate, half_width, grid_points(levels, 2), levels, level, kind)
+        return half_width + 1 / self.n
 
     def kendall_tau(self, level: float) -> Interval:
         return self._concordance(kendall_tau, RankedSample.kendall_tau, level, tie_sensitive=True)
@@ -84,8 +88,8 @@ class TableReading:
         tie_sensitive: bool,
     ) -> Interval:
         require_observations(self.n, FEWEST_FOR_INTERVAL)
-        binned = measure(self._binned)
-        mass = self._binned.counts / self.n
+        binned = measure(self.binned)
+        mass = self.binned.counts / self.n
         influence = binned.influence - (mass * binned.influence).sum()
         deviations = block_deviations((self._counted.blocks * influence).sum(axis=(1, 2)), self._sizes)
         variance = max((deviations**2).sum(), (mass * influence**2).sum() / self.n)
@@ -103,11 +107,11 @@ class TableReading:
 
     @functools.cached_property
     def _coarse(self) -> Checkerboard:
-        return self._binned.coarsened()
+        return self.binned.coarsened()
 
     @functools.cached_property
     def _flipped(self) -> Checkerboard:
-        return self._binned.transposed()
+        return self.binned.transposed()
 
     def _hidden_ties(self) -> float:
         """The share of the latest pairs that are tied without a bin to show it, on average over margins."""
@@ -121,12 +125,12 @@ class TableReading:
         if self._exact:
             return np.zeros((len(levels), len(levels)))
         u = levels[:, None]
-        return self._binned.binning_error(u, levels) + self._flipped.binning_error(u, levels).T
+        return self.binned.binning_error(u, levels) + self._flipped.binning_error(u, levels).T
 
     def _linearised(self, levels: Floats) -> tuple[Floats, Floats]:
         """B(u, v) - C1 B(u, 1) - C2 B(1, v) on the grid: each block's deviation, and the variance that
         independent observations would give."""
-        board, blocks = self._binned, self._counted.blocks
+        board, blocks = self.binned, self._counted.blocks
         step = np.maximum(self.n**-0.5, 0.05 * np.sqrt(levels * (1 - levels)))[:, None]
         start, end = levels[:, None] - step, levels[:, None] + step
         slope_x, slope_y = board.slope(start, end, levels), self._flipped.slope(start, end, levels).T

@@ -132,7 +132,7 @@ class RecursiveCopula(Estimator, Bivariate[Any]):
 
     def band(self, level: float = 0.95, kind: BandKind = "simultaneous") -> Band:
         """The band of Theorem 1, for independent observations. Ties, which the theorem excludes, widen it."""
-        level, kind = as_probability(level, "level"), as_band_kind(kind)
+        level, kind = as_probability(level, "level"), as_band_kind(kind, ("simultaneous", "pointwise"))
         require_observations(self.n, FEWEST_FOR_INTERVAL)
         estimate, points = self._estimate(), self._sums.points()
         half_width = half_widths(RankedSample(self._recent.latest()), points, self.n, self.kappa, level, kind)

@@ -10,7 +10,7 @@ from river.stats.base import Bivariate
 from ..arrays import Floats
 from ..base import Estimator
 from ..checks import as_band_kind, as_grid, as_number, as_points, as_probability, as_rows, finite_rows
-from ..counts.tally import Tally
+from ..counts.tally import Counted, Tally
 from ..results import Band, BandKind, Interval, NotEnoughData, require_observations
 from .bands import DEFAULT_LEVELS, frechet_clip
 from .reading import TableReading, Tail
@@ -84,8 +84,14 @@ class StreamingCopula(Estimator, Bivariate[Any]):
     def band(
         self, level: float = 0.95, kind: BandKind = "simultaneous", *, levels: ArrayLike = DEFAULT_LEVELS
     ) -> Band:
-        """The band on the grid of `levels`, to hold at all its points at once or at each one alone."""
+        """The band on the grid of `levels`.
+
+        A "simultaneous" band holds at all its points at once, and a "pointwise" one at each alone. An
+        "anytime" band holds at all points and all looks at once. "lil" is the wide band of Ba, Seck and Lo.
+        """
         arguments = as_grid(levels), as_probability(level, "level"), as_band_kind(kind)
+        if kind == "anytime" and self.window is not None:
+            raise ValueError("no band holds for ever on a sliding window. Take kind='simultaneous'")
         return read(self).band(*arguments)
 
     def kendall_tau(self, level: float = 0.95) -> Interval:
@@ -108,9 +114,22 @@ class StreamingCopula(Estimator, Bivariate[Any]):
 
 def read(copula: StreamingCopula, names: tuple[str, str] = ("x", "y")) -> TableReading:
     """The table as it stands, for a caller that wants several estimates for the price of one."""
+    return TableReading(counted(copula, names))
+
+
+def counted(copula: StreamingCopula, names: tuple[str, str] = ("x", "y")) -> Counted:
     require_observations(copula.n, 2)
-    counted = copula._tally.counted()
-    for name, margin in zip(names, counted.margins, strict=True):
+    table = copula._tally.counted()
+    for name, margin in zip(names, table.margins, strict=True):
         if margin.constant:
             raise NotEnoughData(f"{name} is constant")
-    return TableReading(counted)
+    return table
+
+
+def as_stream(data: ArrayLike | StreamingCopula) -> StreamingCopula:
+    """A sample's rows count as independent, so they are shuffled: sorted ones would look like a trend."""
+    if isinstance(data, StreamingCopula):
+        return data
+    stream = StreamingCopula()
+    stream.update_many(np.random.default_rng(0).permutation(as_rows(data, 2, "data")))
+    return stream

@@ -7,6 +7,10 @@ import numpy as np
 from .fit import Fit
 from .triangle import Triangle
 
+LOOKS_INCREMENTAL = (
+    "The amounts often fall by a tenth or more. They are read as cumulative; are they incremental?"
+)
+
 
 def explain(triangle: Triangle, fit: Fit, origins: Sequence[str]) -> tuple[str, ...]:
     origins_text = np.array(origins)
@@ -89,7 +93,7 @@ def _awkward_amounts(triangle: Triangle, fit: Fit, origins: np.ndarray) -> Itera
         yield f"Amounts that fall to 0: {vanished}. If 0 stands for an unknown cell, leave that cell out."
     ratios = ~np.isnan(end) & (start > 0)
     if not incremental and (ratios & (end < 0.9 * start)).sum() > max(0.4 * ratios.sum(), 2):
-        yield "The amounts often fall by a tenth or more. They are read as cumulative; are they incremental?"
+        yield LOOKS_INCREMENTAL
 
 
 def _assumptions(triangle: Triangle, fit: Fit) -> Iterator[str]:

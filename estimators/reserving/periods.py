@@ -8,6 +8,7 @@ YEAR, HALF, QUARTER, MONTH, COUNTED = 12, 6, 3, 1, 0
 LARGEST_COUNT = 1200
 
 _YEAR = r"(?P<year>1[89]\d\d|2[01]\d\d)"
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _WHOLE = re.compile(r"^(\d+)[.,]0+$")
 _CALENDAR = [
     (YEAR, rf"(?:[A-Z]{{1,2}}Y ?)?{_YEAR}"),
@@ -92,5 +93,7 @@ def _parse(text: str) -> Period | None:
     for span, pattern in _CALENDAR:
         if match := re.fullmatch(pattern, text, re.ASCII):
             return Period(span, 12 * int(match["year"]) + span * (int(match.groupdict().get("part", 1)) - 1))
-    match = re.fullmatch(r"(\d{1,4})(?: ?(?:M|MO|MONTHS?))?", text, re.ASCII)
+    if (named := re.fullmatch(rf"(?P<name>[A-Z]{{3}})[A-Z]*[- /]{_YEAR}", text)) and named["name"] in _MONTHS:
+        return Period(MONTH, 12 * int(named["year"]) + _MONTHS.index(named["name"]))
+    match = re.fullmatch(r"(?:(?:DEV|LAG|AGE|DY) ?)?(\d{1,4})(?: ?(?:M|MOS?|MTHS?|MONTHS?))?", text, re.ASCII)
     return Period(COUNTED, int(match[1])) if match and int(match[1]) <= LARGEST_COUNT else None

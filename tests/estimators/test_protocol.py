@@ -43,7 +43,9 @@ def shaped(model, sample):
 
 def test_the_list_has_every_exported_estimator():
     exported = {getattr(estimators, name) for name in estimators.__all__}
-    statistics = {kind for kind in exported if issubclass(kind, stats.base.Statistic)}
+    statistics = {
+        kind for kind in exported if isinstance(kind, type) and issubclass(kind, stats.base.Statistic)
+    }
     assert statistics == {*map(type, ALL), estimators.RunningMack}  # which takes cells, and has its own tests
 
 

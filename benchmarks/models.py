@@ -1,0 +1,66 @@
+"""The size and power of the tests, the anytime band, the alarm, and Yang et al.'s table 4.2."""
+
+import numpy as np
+
+from tests.reference import model_studies as studies
+from tests.reference.laws import LAWS
+
+from .coverage import percent
+from .output import print_table, require
+
+RUNS = 400
+LOOKS = 200
+
+
+def tests() -> dict[str, bool]:
+    cases = {
+        f"{family}{', 50% ties' * ties}, n = 400": (studies.drawn(family, ties=ties), family)
+        for ties in (False, True)
+        for family in studies.KINDS
+    }
+    cases["gaussian, a stream of 20,000 from AR(0.8)"] = studies.streamed("AR(0.8)", 20_000), "gaussian"
+    sizes = {name: studies.rejections(*case, RUNS) for name, case in cases.items()}
+    power = studies.rejections(studies.drawn("clayton"), "gumbel", RUNS)
+    rows = sizes | {"gumbel on Clayton data, n = 400": power}
+    print_table(["rejected at 5%", *studies.STATISTICS], ([x, *map(percent, row)] for x, row in rows.items()))
+    return {
+        "a true family is rejected in 2 to 9% of runs": all(
+            0.02 <= x <= 0.09 for y in sizes.values() for x in y
+        ),
+        "Gumbel is rejected on Clayton data in over 90%": power.min() > 0.9,
+    }
+
+
+def watching() -> dict[str, bool]:
+    kinds = ("anytime", "simultaneous", "lil")
+    held = {
+        law: studies.held_at_every_look(law, 100, LOOKS, 250, kinds)
+        for law in ("Clayton", "AR(0.8)", "60% ties")
+    }
+    print_table([f"held at all {LOOKS} looks", *kinds], ([x, *map(percent, row)] for x, row in held.items()))
+    delays = studies.alarm_delays(RUNS)
+    false = {law: studies.false_alarms(law, 500_000) for law in (*LAWS, "volatility jumps tenfold")}
+    print_table(
+        ["flagged within 1,000", "median delay", "most false alarms in 500,000"],
+        [[percent((delays < 1000).mean()), f"{np.median(delays):.0f}", max(false.values())]],
+    )
+    return {
+        "the anytime band always holds in 93% of runs": min(row[0] for row in held.values()) >= 0.93,
+        "a change is flagged within 1,000 in 95% of runs": (delays < 1000).mean() >= 0.95,
+        "there is at most one false alarm in 500,000": max(false.values()) <= 1,
+    }
+
+
+def yang() -> dict[str, bool]:
+    ratios = np.array([studies.yang_errors(*key, 1000) / row for key, row in studies.YANG_TABLE_4_2.items()])
+    rows = [
+        [name, *(f"{x:.2f}" for x in end(ratios, axis=0))]
+        for name, end in (("least", np.min), ("most", np.max))
+    ]
+    print_table(["our error over the paper's, by base", *studies.YANG_BASES], rows)
+    # The paper's last column is below what its own equation 12 gives, so it is shown and not required.
+    return {"table 4.2 is reproduced within 10% for five bases": np.abs(ratios[:, :5] - 1).max() <= 0.1}
+
+
+if __name__ == "__main__":
+    require(tests() | watching() | yang())
