@@ -21,8 +21,11 @@ bench: .venv/has-test
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.memory
 	$(BIN)/python -m benchmarks.soak
+	$(BIN)/python -m benchmarks.limits
+	$(BIN)/python -m benchmarks.fuzz
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.coverage
+	$(BIN)/python -m benchmarks.models
 
 tools:
 	.ci/install-tools

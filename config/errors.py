@@ -1,8 +1,11 @@
 """The error that is the user's to mend, and users' text in messages."""
 
 import difflib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import Any, TypeVar
+
+Model = TypeVar("Model")
 
 
 class InputError(Exception):
@@ -38,3 +41,21 @@ def suggestion(wanted: str, known: Iterable[str]) -> str:
     by_folded = {name.casefold(): name for name in known}
     nearest = difflib.get_close_matches(wanted.casefold(), by_folded, n=1)
     return f" Did you mean {quoted(by_folded[nearest[0]])}?" if nearest else ""
+
+
+def from_options(model: Callable[..., Model], options: Mapping[str, Any], prefix: str = "--") -> Model:
+    """Settings from flags, or with no `prefix` from keyword arguments. One that is None is left out."""
+    from pydantic import ValidationError
+
+    try:
+        return model(**{name: value for name, value in options.items() if value is not None})
+    except ValidationError as invalid:
+        error = invalid.errors()[0]
+        name = "".join(map(str, error["loc"][:1]))
+        where = f"{prefix}{name.replace('_', '-') if prefix else name}: " if name else ""
+        cause = (
+            "no such option"
+            if error["type"] == "extra_forbidden"
+            else error["msg"].removeprefix("Value error, ")
+        )
+        raise InputError(f"{where}{cause}{'' if cause.endswith('?') else '.'}") from None

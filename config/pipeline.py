@@ -92,6 +92,12 @@ class Pipeline(Settings):
                 )
         if both := {x.source for x in self.dependence} & {x.source for x in self.reserve}:
             raise ValueError(f"the source {quoted(min(both))} cannot hold both ticks and claims")
+        for monitor in self.reserve:
+            if self.source_of(monitor).grain and not (monitor.sum and monitor.omitted_zeros):
+                raise ValueError(
+                    f"a source with a grain holds payments, so the monitor {quoted(monitor.name)} needs "
+                    "incremental, omitted_zeros and sum set to true"
+                )
         return self
 
     @model_validator(mode="after")
@@ -114,9 +120,16 @@ class Pipeline(Settings):
             if isinstance(source, KafkaSource):
                 loops = (source.brokers, source.topic) in topics
             else:
-                loops = any(
-                    path.absolute().match(str(self._folder.absolute() / source.path)) for path in written
-                )
+                read = (self._folder / Path(source.path).expanduser()).resolve()
+                loops = any(_is_among(path.resolve(), read) for path in written)
             if loops:
                 raise ValueError(f"the source {quoted(source.name)} would read the pipeline's own output")
         return self
+
+
+def _is_among(file: Path, pattern: Path) -> bool:
+    if "**" in pattern.parts:
+        return file.is_relative_to(Path(*pattern.parts[: pattern.parts.index("**")])) and file.match(
+            pattern.name
+        )
+    return pattern in (file, file.parent) or file.match(str(pattern))

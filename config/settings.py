@@ -1,4 +1,4 @@
-"""The settings of sources and monitors."""
+"""The settings of monitors."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -13,8 +13,18 @@ from pydantic import (
     model_validator,
 )
 
-from .choices import CdrFormula, DateOrder, DecimalMark, EstimatorName, LastSigma, SigmaDivisor
+from .choices import (
+    BandName,
+    CdrFormula,
+    EstimatorName,
+    LastSigma,
+    ReturnKind,
+    SigmaDivisor,
+    Smoother,
+    Statistic,
+)
 from .durations import DAY, MILLISECOND, MINUTE, SECOND, format_duration, parse_duration
+from .zones import parse_hours
 
 CONFIDENCE = 0.95
 MOST_INSTRUMENTS = 100
@@ -47,25 +57,29 @@ class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
 
-class TickFormat(Settings):
-    """How to read a tick file. What is None is found from the file."""
-
-    time_column: str | None = None
-    symbol_column: str | None = None
-    price_column: str | None = None
-    date_order: DateOrder | None = None
-    decimal: DecimalMark | None = None
+def names(value: Any) -> Any:
+    return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
 
 
-class ClaimsFormat(Settings):
-    """How to read a claims file. What is None is found from the file."""
+Names = Annotated[tuple[str, ...], BeforeValidator(names)]
 
-    origin: str | None = None
-    development: str | None = None
-    value: str | None = None
-    segment: tuple[str, ...] | None = None
-    date_order: DateOrder | None = None
-    decimal: DecimalMark | None = None
+
+def _hours(text: str) -> str:
+    parse_hours(text)
+    return text
+
+
+USUAL_FAMILIES = ("gaussian", "student", "clayton", "frank", "gumbel")
+FamilyName = Literal[
+    "gaussian", "student", "clayton", "frank", "gumbel", "survival-clayton", "survival-gumbel"
+]
+
+
+def _families(value: Any) -> Any:
+    if not isinstance(given := names(value), list | tuple):
+        return given
+    each = (USUAL_FAMILIES if name == "all" else [str(name).lower()] for name in given)
+    return tuple(dict.fromkeys(name for group in each for name in group))
 
 
 class DependenceSettings(Settings):
@@ -73,15 +87,27 @@ class DependenceSettings(Settings):
 
     name: Name
     sample: Duration
-    symbols: tuple[str, ...] | None = Field(default=None, min_length=1, max_length=MOST_INSTRUMENTS)
+    symbols: Names | None = Field(default=None, min_length=1, max_length=MOST_INSTRUMENTS)
     lateness: Duration = Field(default=2 * SECOND, le=366 * DAY)
     max_gap: Duration | None = Field(default=None, le=3660 * DAY)
     estimator: EstimatorName = EstimatorName.TABLE
     kappa: float = Field(default=0.5, gt=0, lt=2)
     window: int | None = Field(default=None, ge=20, le=10**12)
-    band: Literal["simultaneous", "pointwise"] = "simultaneous"
+    band: BandName = BandName.SIMULTANEOUS
     levels: Levels = tuple(k / 20 for k in range(1, 20))
     quantiles: Levels = (0.01, 0.05, 0.5, 0.95, 0.99)
+    returns: ReturnKind = ReturnKind.LOG
+    refresh: bool = False
+    hours: Annotated[str, AfterValidator(_hours)] | None = None
+    off_market: float | None = Field(default=None, gt=0, le=100)
+    ar1: bool = False
+    volatility_halflife: float | None = Field(default=None, ge=1, le=1e9)
+    families: Annotated[tuple[FamilyName, ...], BeforeValidator(_families)] = ()
+    statistic: Statistic = Statistic.TN
+    smoother: Smoother | None = None
+    degree: int | None = Field(default=None, ge=1, le=1000)
+    base: Literal["independence", "M", "W"] = "independence"
+    fit_every: int = Field(default=1000, ge=20, le=10**12)
 
     @field_validator("sample")
     @classmethod
@@ -98,7 +124,24 @@ class DependenceSettings(Settings):
             )
         if self.longest_gap < self.sample:
             raise ValueError("max_gap must be at least one slot")
+        if self.band in (BandName.ANYTIME, BandName.LIL) and self.estimator != EstimatorName.TABLE:
+            raise ValueError(f"the band '{self.band}' needs the estimator 'table'")
+        if self.band == BandName.ANYTIME and self.window is not None:
+            raise ValueError(
+                "no band holds for ever on a sliding window. Choose the band 'anytime' or a window"
+            )
+        if (self.degree or self.base != "independence") and self.smoother != Smoother.BERNSTEIN:
+            raise ValueError("a degree and a base need the smoother 'bernstein'")
         return self
+
+    @property
+    def has_fits(self) -> bool:
+        return bool(self.families or self.smoother)
+
+    @property
+    def signed(self) -> bool:
+        """Whether a price may be zero or negative."""
+        return self.returns != ReturnKind.LOG
 
     @property
     def longest_gap(self) -> int:

@@ -3,14 +3,14 @@
 import os
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
-from .choices import DateOrder, DecimalMark
 from .durations import SECOND
 from .errors import InputError, quoted
-from .settings import ClaimsFormat, Duration, Interval, Name, Settings, TickFormat
+from .formats import ClaimsFormat, ClaimsOptions, TickFormat, TickOptions
+from .settings import Duration, Interval, Name, Names, Settings, names
 
 
 def _beside_the_pipeline(path: Path, info: ValidationInfo) -> Path:
@@ -27,10 +27,6 @@ def host_and_port(address: str) -> tuple[str, int]:
 def _address(address: str) -> str:
     host_and_port(address)
     return address
-
-
-def _one_or_more(value: Any) -> Any:
-    return [part.strip() for part in value.split(",")] if isinstance(value, str) else value
 
 
 def _topic(name: str) -> str:
@@ -87,7 +83,7 @@ class Sasl(Password):
 
 
 class KafkaTopic(Settings):
-    brokers: Annotated[tuple[Address, ...], BeforeValidator(_one_or_more), Field(min_length=1)]
+    brokers: Annotated[tuple[Address, ...], BeforeValidator(names), Field(min_length=1)]
     topic: Annotated[str, AfterValidator(_topic)]
     tls: Annotated[
         Tls | None, BeforeValidator(lambda on: {} if on is True else None if on is False else on)
@@ -104,37 +100,42 @@ class Fields(Settings):
     origin: str | None = None
     development: str | None = None
     value: str | None = None
-    segment: Annotated[tuple[str, ...], BeforeValidator(_one_or_more)] | None = None
+    segment: Names | None = None
 
     @model_validator(mode="after")
     def _all_differ(self) -> Self:
-        names = [name or role for role, name in self if role != "segment"]
-        if len(set(names[:3])) < 3 or len(set(names[3:])) < 3:
+        fields = [name or role for role, name in self if role != "segment"]
+        if len(set(fields[:3])) < 3 or len(set(fields[3:])) < 3:
             raise ValueError("two roles have the same field")
         return self
 
 
-class SourceSettings(Settings):
+class SourceSettings(TickOptions, ClaimsOptions):
     name: Name
     start: Literal["earliest", "latest"] = "earliest"
     idle: Annotated[Duration | None, BeforeValidator(lambda text: None if text == "never" else text)] = SECOND
     fields: Fields = Fields()
-    date_order: DateOrder | None = None
-    decimal: DecimalMark | None = None
 
     @property
     def tick_format(self) -> TickFormat:
-        named = self.fields
-        return TickFormat(time_column=named.time, symbol_column=named.symbol, price_column=named.price)
+        columns = {f"{role}_column": getattr(self.fields, role) for role in ("time", "symbol", "price")}
+        return TickFormat.model_validate(columns | self.model_dump(include=set(TickOptions.model_fields)))
 
     @property
     def claims_format(self) -> ClaimsFormat:
-        return ClaimsFormat(**self.fields.model_dump(exclude={"time", "symbol", "price"}))
+        columns = self.fields.model_dump(exclude={"time", "symbol", "price"})
+        return ClaimsFormat.model_validate(columns | self.model_dump(include=set(ClaimsOptions.model_fields)))
 
 
 class FileSource(SourceSettings):
     kind: Literal["file"]
     path: str = Field(min_length=1)  # a glob, relative to the pipeline file
+
+    @model_validator(mode="after")
+    def _lines_can_be_found(self) -> Self:
+        if self.encoding and b"a,1\n".decode(self.encoding, "replace") != "a,1\n":
+            raise ValueError("a followed file must be in UTF-8 or a code page that extends ASCII")
+        return self
 
 
 class KafkaSource(SourceSettings, KafkaTopic):

@@ -13,6 +13,8 @@ from ..config.errors import quoted
 EXAMPLES = 5
 LONGEST_EXAMPLE = 10_000
 LONGEST_NAME = 200
+FILTERED = "filtered"
+"""Travels as a reason for rejection, but is no fault: monitors count such records as skipped."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,8 @@ class Rejects:
         self.counts.update(counts)
         self.examples += examples
         if self.most is not None:
-            self.examples = sorted(self.examples, key=lambda row: (row.input, row.line or 0))[: self.most]
+            faults = (row for row in self.examples if row.reason != FILTERED)
+            self.examples = sorted(faults, key=lambda row: (row.input, row.line or 0))[: self.most]
 
     def drain(self) -> "Rejects":
         """Hand over what has gathered, and start again."""
@@ -54,7 +57,7 @@ class Ticks:
 
     time: NDArray[np.int64]  # nanoseconds since the Unix epoch, UTC
     symbol: NDArray[np.int64]  # an index into a list of names
-    price: NDArray[np.float64]  # positive and finite
+    price: NDArray[np.float64]  # finite, and positive unless the monitor takes any sign
 
     @classmethod
     def none(cls) -> "Ticks":

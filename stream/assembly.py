@@ -10,7 +10,7 @@ from ..config.sources import FileSource, KafkaSource
 from ..connectors.live.merging import LiveSource
 from ..connectors.live.opening import open_source
 from ..estimators.state import restore_state
-from .snapshots.entries import AnyMonitor, new_monitor
+from .snapshots.entries import AnyMonitor, new_monitor, usable
 from .snapshots.folder import Snapshot
 
 
@@ -32,24 +32,26 @@ def build_monitors(pipeline: Pipeline, live: bool = True) -> dict[str, AnyMonito
 
 
 def open_readers(pipeline: Pipeline, snapshot: Snapshot | None, finite: bool = False) -> list[Reader]:
-    """A monitor without a saved state reads its source from the start, whatever the others have read.
+    """A monitor without a saved state starts where its source says, whatever the others have read.
 
     The states that are used are taken out of the snapshot.
     """
     monitors = build_monitors(pipeline, live=not finite)
     positions = {entry.name: entry.position for entry in snapshot.header.monitors} if snapshot else {}
-    groups: dict[tuple[str, int | None, str], list[PipedMonitor]] = defaultdict(list)
+    groups: dict[tuple[str, int | None, bool, str], list[PipedMonitor]] = defaultdict(list)
     for settings in sorted(pipeline.monitors, key=lambda settings: settings.name not in positions):
         if snapshot and settings.name in positions:
-            restore_state(monitors[settings.name], snapshot.states.pop(settings.name), own=True)
+            with usable(settings.name):
+                restore_state(monitors[settings.name], snapshot.states.pop(settings.name), own=True)
         gap = settings.longest_gap if isinstance(settings, PipedDependence) else None
-        groups[settings.source, gap, json.dumps(positions.get(settings.name, {}))].append(settings)
+        signed = isinstance(settings, PipedDependence) and settings.signed
+        groups[settings.source, gap, signed, json.dumps(positions.get(settings.name, {}))].append(settings)
     readers: list[Reader] = []
-    for (name, gap, position), members in groups.items():
+    for (name, gap, signed, position), members in groups.items():
         source = pipeline.source_of(members[0])
         source = source.model_copy(update={"start": "earliest"}) if finite else source
         commits = not finite and all(reader.settings.name != name for reader in readers)
         with blamed_on(f"the source {quoted(name)}"):
-            live = open_source(source, pipeline.folder, gap, json.loads(position), finite, commits)
+            live = open_source(source, pipeline.folder, gap, json.loads(position), finite, commits, signed)
         readers.append(Reader(source, live, {member.name: monitors[member.name] for member in members}))
     return readers

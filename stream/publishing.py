@@ -1,41 +1,26 @@
 """A file of ticks or claims as Kafka messages, in the form that a source reads."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
-from pathlib import Path
 
 import msgspec
 import numpy as np
 
-from ..config.errors import InputError
-from ..config.settings import ClaimsFormat, TickFormat
-from ..config.sources import Fields
-from ..connectors.batch import Rejects
-from ..connectors.claims_file import ClaimsFile
-from ..connectors.file_replay import FileReplay
+from ..config.sources import SourceSettings
+from ..connectors.batch import FILTERED, Rejects
+from ..connectors.claims.file import ClaimsFile
 from ..connectors.kafka.writing import Message
-from ..connectors.ordering import OutOfOrder
-from ..connectors.tick_file import TickFile
+from ..connectors.ticks.file import TickFile
+from ..connectors.ticks.ordering import OutOfOrder
+from ..connectors.ticks.replay import FileReplay
 
 
-def open_file(path: Path, ticks: TickFormat, claims: ClaimsFormat) -> TickFile | ClaimsFile:
-    """Its columns show which it holds."""
-    if claims.model_dump(exclude={"date_order", "decimal"}, exclude_none=True):
-        return ClaimsFile(path, claims)
-    try:
-        return TickFile(path, ticks)
-    except InputError as not_ticks:
-        try:
-            return ClaimsFile(path, claims)
-        except InputError as not_claims:
-            raise (not_ticks if "found no origin" in str(not_claims) else not_claims) from None
-
-
-def tick_messages(file: TickFile, fields: Fields, rejects: Rejects) -> Iterator[Message]:
+def tick_messages(files: Sequence[TickFile], target: SourceSettings, rejects: Rejects) -> Iterator[Message]:
     """In order of time, keyed by symbol. A message cannot be taken back, so the file is checked first."""
+    fields = target.fields
     names = fields.time or "time", fields.symbol or "symbol", fields.price or "price"
-    with closing(FileReplay([file], sort=not _in_order(file))) as source:
+    with closing(FileReplay(files, sort=not _in_order(files))) as source:
         while (batch := source.next_batch()) is not None:
             rejects.add(batch.rejects.counts, batch.rejects.examples)
             ticks = batch.ticks
@@ -46,20 +31,23 @@ def tick_messages(file: TickFile, fields: Fields, rejects: Rejects) -> Iterator[
                 yield Message(symbol.encode(), msgspec.json.encode(dict(zip(names, values, strict=True))))
 
 
-def cell_messages(file: ClaimsFile, fields: Fields, rejects: Rejects) -> Iterator[Message]:
+def cell_messages(file: ClaimsFile, target: SourceSettings, rejects: Rejects) -> Iterator[Message]:
     """In the file's order, keyed by segment, so that the values for one cell keep theirs."""
+    fields = target.fields
     names = fields.origin or "origin", fields.development or "development", fields.value or "value"
     with closing(file):
         while (batch := file.next_batch()) is not None:
             rejects.add(batch.rejects.counts, batch.rejects.examples)
             for key, *cell in zip(batch.segment, batch.origin, batch.development, batch.value, strict=True):
-                if not math.isnan(float(cell[-1])):
+                if math.isnan(float(cell[-1])):
+                    rejects.counts[FILTERED] += 1
+                else:
                     message = dict(zip(names, cell, strict=True)) | ({"segment": dict(key)} if key else {})
                     yield Message("/".join(label for _, label in key).encode(), msgspec.json.encode(message))
 
 
-def _in_order(file: TickFile) -> bool:
-    with closing(FileReplay([file])) as source:
+def _in_order(files: Sequence[TickFile]) -> bool:
+    with closing(FileReplay(files)) as source:
         try:
             while source.next_batch() is not None:
                 pass

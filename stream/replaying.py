@@ -1,23 +1,26 @@
 """Tick files through the engine, from start to end."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ..config.errors import InputError, listed, quoted, suggestion
-from ..config.settings import DependenceSettings, TickFormat
+from ..config.errors import InputError, from_options, listed, quoted, suggestion
+from ..config.formats import TickFormat
+from ..config.settings import DependenceSettings
 from ..connectors.batch import BadRow, Batch, Rejects, Ticks
-from ..connectors.file_replay import FileReplay, open_tick_files
-from ..connectors.ordering import OutOfOrder
-from ..connectors.tick_file import TickFile
+from ..connectors.ticks.file import TickFile
+from ..connectors.ticks.ordering import OutOfOrder
+from ..connectors.ticks.replay import FileReplay, open_tick_files
 from .dependence.monitor import DependenceMonitor
 from .engine import Engine, Feed
 from .report import Report
 from .sampling.spacing import TICKS_LOOKED_AT, default_sample
+
+GUESSED_ENCODING = "is not UTF-8, and was read as Windows-1252. Name another code page with --encoding."
 
 Progress = Callable[[float], None]
 """Told the share of the input that has been read."""
@@ -28,27 +31,57 @@ class Replayed:
     report: Report
     bad_rows: Sequence[BadRow]  # the first few
     warnings: Sequence[str]
+    understood: str = ""  # how the input was read
+
+    def all_warnings(self) -> list[str]:
+        unshown = sum(self.report.records.rejected.values()) - len(self.bad_rows)
+        return [
+            *self.warnings,
+            *map(str, self.bad_rows),
+            *[f"and {unshown:,} more rejected rows"] * (unshown > 0),
+        ]
+
+
+def replay_settings(options: Mapping[str, Any], prefix: str = "--") -> tuple[DependenceSettings, bool]:
+    """And whether the length of a slot is still to be found. Refresh time needs no slots, so has short
+    ones."""
+    given = {name: value for name, value in options.items() if value is not None}
+    defaults = {"name": "replay", "sample": "1ms" if given.get("refresh") else "1m"}
+    if "sample" not in given and not given.get("refresh") and "max_gap" in given:
+        raise InputError(f"give {prefix}sample too, since a gap is counted in slots.")
+    return from_options(DependenceSettings, defaults | given, prefix), not (
+        given.get("sample") or given.get("refresh")
+    )
 
 
 def replay_files(
-    paths: Sequence[Path],
+    places: Sequence[Any],
     named: TickFormat,
     settings: DependenceSettings,
     find_sample: bool = False,
     progress: Progress = lambda share: None,
 ) -> Replayed:
     """With `find_sample`, the data's spacing takes the place of `settings.sample`."""
-    files = open_tick_files(paths, named)
-    warnings = []
+    warnings: list[str] = []
+    files = open_tick_files(places, named, settings.signed, warnings)
     try:
         report, rejects = _replay(files, False, settings, find_sample, progress)
     except OutOfOrder as name:
         warnings.append(f"{name} is not in order of time, so the ticks were sorted first.")
     else:
-        return Replayed(report, rejects.examples, _doubts(files))
+        return Replayed(report, rejects.examples, warnings + _doubts(files), describe_files(files))
     # Outside the handler, whose traceback would keep the first attempt's tables alive.
     report, rejects = _replay(files, True, settings, find_sample, progress)
-    return Replayed(report, rejects.examples, warnings + _doubts(files))
+    return Replayed(report, rejects.examples, warnings + _doubts(files), describe_files(files))
+
+
+def describe_files(files: Sequence[TickFile]) -> str:
+    ways: dict[str, list[str]] = {}
+    for file in files:
+        ways.setdefault(file.describe(), []).append(file.table.document.path.name)
+    if len(ways) == 1:
+        return f"Read {f'{len(files):,} files in ' if len(files) > 1 else ''}{next(iter(ways))}."
+    return " ".join(f"Read {listed(names, 2)} in {way}." for way, names in list(ways.items())[:10])
 
 
 def _replay(
@@ -59,14 +92,16 @@ def _replay(
             settings = settings.model_copy(
                 update={"sample": default_sample(_first_ticks(source, settings.symbols))}
             )
-    rejects, size = Rejects(), sum(file.csv.text.size for file in files)
+    rejects, size = Rejects(), sum(file.table.document.size for file in files)
 
     def watch(batch: Batch) -> None:
         rejects.add(batch.rejects.counts, batch.rejects.examples)
-        progress(sum(batch.position.values()) / size)
+        progress(sum(batch.position.values()) / (size or 1))
 
     source = FileReplay(files, sort)
     report = Engine([Feed(source, [DependenceMonitor(settings)], watch)]).run()
+    if not source.symbols:
+        raise InputError(files[0].why_empty(rejects))
     for symbol in settings.symbols or ():
         if symbol not in source.symbols:
             known = sorted(source.symbols)
@@ -87,24 +122,28 @@ def _first_ticks(source: FileReplay, symbols: Sequence[str] | None) -> Ticks:
 
 def _doubts(files: Sequence[TickFile]) -> list[str]:
     """Guesses that were probably right, and would be costly if not."""
-    doubts = [
-        f"{file.csv.name} is not UTF-8, and was read as Windows-1252."
-        for file in files
-        if file.csv.text.guessed_encoding
-    ]
+    doubts = [f"{file.table.name} {GUESSED_ENCODING}" for file in files if file.table.text.guessed_encoding]
     for file in files:
-        if file.own_symbol is not None and (columns := file.csv.unused_text_columns()):
+        if (
+            file.own_symbol is not None
+            and file.layout is None
+            and (columns := file.table.unused_text_columns())
+        ):
             doubts.append(
-                f"{file.csv.name} has no usual symbol column, so all its rows count as "
+                f"{file.table.name} has no usual symbol column, so all its rows count as "
                 f"{quoted(file.own_symbol)}. If {listed(columns)} tells instruments apart, name it with "
                 "--symbol-column."
             )
-    if len(files) > 1 and (local := [file.csv.name for file in files if file.local_midnights]):
+    if len(files) > 1 and (local := [file.table.name for file in files if file.local_midnights]):
         doubts.append(
             f"the times in {listed(local)} are local midnights, and slots are days in UTC. East of Greenwich "
             "that puts a price on the day before, which hides dependence. Cut the times down to dates."
         )
-    for symbol, count in Counter(file.own_symbol for file in files).items():
+    if len(files) > 1 and (empty := [file.table.name for file in files if file.is_empty]):
+        doubts.append(f"there is no tick in {listed(empty)}.")
+    for (symbol, _), count in Counter(
+        (x.own_symbol, x.day or x.table.document.path.name) for x in files
+    ).items():
         if symbol is not None and count > 1:
             doubts.append(
                 f"{count} files have no symbol column and one name, so all count as {quoted(symbol)}."

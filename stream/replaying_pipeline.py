@@ -7,7 +7,7 @@ from ..config.errors import InputError, quoted
 from ..config.pipeline import Pipeline
 from ..connectors.batch import Batch, Rejects, TickBatch
 from ..connectors.live.merging import LiveTicks
-from ..connectors.ordering import OutOfOrder, checked_batches, sorted_batches
+from ..connectors.ticks.ordering import OutOfOrder, checked_batches, sorted_batches
 from .assembly import Reader, open_readers
 from .engine import Engine, Feed
 from .replaying import Replayed

@@ -3,8 +3,9 @@
 import json
 from collections import Counter
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from ..config.settings import CONFIDENCE
@@ -48,6 +49,12 @@ class Sampling(Part):
     max_gap: str
     estimator: str
     window: int | None
+    returns: str
+    refresh: bool
+    hours: str | None
+    off_market: float | None
+    ar1: bool
+    volatility_halflife: float | None
 
 
 class Instrument(Part):
@@ -70,6 +77,35 @@ class TailDependence(Part):
     interval: Bounds | None
 
 
+class Change(Part):
+    time: str
+    observation: int
+    tau_before: float
+    tau_after: float
+
+
+class FittedFamily(Part):
+    family: str
+    parameters: dict[str, float]
+    kendall_tau: float
+    lower_tail: float
+    upper_tail: float
+    log_likelihood: float
+    inside_band: bool
+    distance: float
+    p_value: float
+    diagonal: tuple[float, ...]
+
+
+class Fit(Part):
+    n: int
+    smoother: str | None
+    smooth_copula: Grid | None = None
+    statistic: str
+    families: tuple[FittedFamily, ...] = ()
+    notes: tuple[str, ...]
+
+
 class Pair(Part):
     monitor: str
     x: str
@@ -85,7 +121,9 @@ class Pair(Part):
     copula: Grid | None = None
     lower: Grid | None = None
     upper: Grid | None = None
-    changes: tuple[()] = ()
+    changes: tuple[Change, ...] = ()
+    change_count: int = 0
+    fit: Fit | None = None
     notes: tuple[str, ...]
 
 
@@ -191,6 +229,24 @@ class Report(Part):
             }
         )
 
+    def __getitem__(self, key: str) -> Any:
+        """A part as it is in the JSON."""
+        (part,) = self.model_dump(mode="json", include={"version" if key == "schema" else key}).values() or [
+            None
+        ]
+        if part is None:
+            raise KeyError(key)
+        return part
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", by_alias=True)
+
     def to_json(self) -> str:
         """Strict JSON in ASCII, which no terminal or code page can misread."""
         return json.dumps(self.model_dump(by_alias=True), allow_nan=False)
+
+
+def iso_time(nanoseconds: int) -> str:
+    """UTC, to the millisecond, or finer where the time is."""
+    unit = "ms" if nanoseconds % 10**6 == 0 else "us" if nanoseconds % 10**3 == 0 else "ns"
+    return str(np.datetime_as_string(np.datetime64(nanoseconds, "ns"), unit=unit))

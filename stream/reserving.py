@@ -1,17 +1,21 @@
 """A claims file through the engine, from start to end."""
 
+import re
 from collections.abc import Iterator
-from pathlib import Path
+from typing import Any
 
 from ..config.errors import InputError, quoted
-from ..config.settings import ClaimsFormat, ReserveSettings
+from ..config.formats import ClaimsFormat
+from ..config.settings import ReserveSettings
 from ..connectors.batch import BadRow, Batch, CellBatch, Rejects, SegmentKey
-from ..connectors.claims_file import ClaimsFile
+from ..connectors.claims.file import ClaimsFile
+from ..connectors.tabular.rows import TOTAL
 from ..estimators.reserving.cells import MOST_LABELS
+from ..estimators.reserving.notes import LOOKS_INCREMENTAL
 from ..estimators.reserving.periods import Cell, RefusedCell, parse_period
 from ..estimators.reserving.running import unmatched_links
 from .engine import Engine, Feed
-from .replaying import Progress, Replayed
+from .replaying import GUESSED_ENCODING, Progress, Replayed
 from .report import Report
 from .reserves.monitor import MOST_SEGMENTS, ReserveMonitor
 
@@ -45,23 +49,31 @@ class CellLines:
             raise InputError(
                 f"{batch.input}: lines {lines[cell]} and {batch.line[row]} both give a value for origin "
                 f"{quoted(batch.origin[row])} at development {quoted(batch.development[row])}: "
-                f"{old:.15g} and {value:.15g}. Add such values with --sum, or name the columns that tell "
-                "triangles apart with --segment."
+                f"{old:.15g} and {value:.15g}. Add such values with --sum, or dated payments with "
+                "--grain, or name "
+                "the columns that tell triangles apart with --segment."
             )
 
 
 def reserve_file(
-    path: Path,
+    place: Any,
     named: ClaimsFormat,
     settings: ReserveSettings,
     as_of: str | None = None,
     progress: Progress = lambda share: None,
-) -> tuple[Replayed, str]:
-    """The result, and which columns were read."""
-    file, rejects, cells = ClaimsFile(path, named), Rejects(), CellLines(settings)
-    columns = file.csv.describe_roles()
-    if settings.period_months is None:
-        name = file.csv.header.names[file.csv.roles["development"]].lower()
+) -> Replayed:
+    if named.grain:
+        settings = settings.model_copy(update={"incremental": True, "sum": True})
+    if settings.incremental and settings.sum:
+        settings = settings.model_copy(update={"omitted_zeros": True})
+    file, rejects, cells = ClaimsFile(place, named), Rejects(), CellLines(settings)
+    columns = file.describe()
+    if file.has_more_segments_than(MOST_SEGMENTS):  # which is far quicker than making them
+        raise InputError(
+            f"{file.table.name}: {LIMITS['too_many_segments']}. Read {columns}; are those right?"
+        )
+    if settings.period_months is None and not named.grain:
+        name = file.development_name.lower()
         months = next((months for word, months in MONTHS_BY_WORD.items() if word in name), None)
         settings = settings.model_copy(update={"period_months": months})
     monitor = ReserveMonitor(settings, as_of=as_of, guard=cells)
@@ -69,8 +81,8 @@ def reserve_file(
     def watch(batch: Batch) -> None:
         rejects.add(batch.rejects.counts, batch.rejects.examples)
         for reason in LIMITS.keys() & rejects.counts.keys():
-            raise InputError(f"{path}: {LIMITS[reason]}. Read {columns}; are those right?")
-        progress(sum(batch.position.values()) / file.csv.text.size)
+            raise InputError(f"{file.table.name}: {LIMITS[reason]}. Read {columns}; are those right?")
+        progress(sum(batch.position.values()) / (file.table.document.size or 1))
 
     try:
         if as_of is not None:
@@ -83,7 +95,14 @@ def reserve_file(
     if set.intersection(*(unmatched_links(triangle.mack) for triangle in monitor.triangles)):
         raise InputError("--exclude names an origin and age that no triangle has.")
     rejects.add({}, _strays(file, monitor, cells))
-    return Replayed(report, rejects.examples, _doubts(file, report)), columns
+    amounts = (
+        f"payments, summed by {named.grain}"
+        if named.grain
+        else "incremental"
+        if settings.incremental
+        else "cumulative"
+    )
+    return Replayed(report, rejects.examples, _doubts(file, report), f"Read {columns}; amounts as {amounts}.")
 
 
 def _strays(file: ClaimsFile, monitor: ReserveMonitor, cells: CellLines) -> Iterator[BadRow]:
@@ -92,26 +111,34 @@ def _strays(file: ClaimsFile, monitor: ReserveMonitor, cells: CellLines) -> Iter
         lines = sorted(cells.lines[key].get(cell, 0) for cell in triangle.read().stray_cells)
         if len(monitor.triangles) == 1 and len(lines) > max(4, triangle.mack.n / 10):
             raise InputError(
-                f"{file.csv.name}, line {lines[0]}: this and {len(lines) - 1:,} more cells lie far outside "
+                f"{file.table.name}, line {lines[0]}: this and {len(lines) - 1:,} more cells lie far outside "
                 "the rest. Label all origins and ages in one way, and years with four digits."
             )
-        yield from (BadRow(file.csv.name, line, "outside_triangle", "left out") for line in lines)
+        yield from (BadRow(file.table.name, line, "outside_triangle", "left out") for line in lines)
 
 
 def _why_empty(file: ClaimsFile, rejects: Rejects, as_of: str | None) -> str:
     if as_of is not None:
-        return f"--as-of: no cell of {file.csv.name} was known by the end of {quoted(as_of)}."
+        return f"--as-of: no cell of {file.table.name} was known by the end of {quoted(as_of)}."
     if not rejects.examples:
-        return f"{file.csv.name}: no row has a value. Read {file.csv.describe_roles()}."
+        return f"{file.table.name}: no row has a value. Read {file.table.describe_roles()}."
     first = rejects.examples[0]
-    mend = MENDS.get(first.reason, f"Each row needs the header's {len(file.csv.header.names)} fields.")
-    return f"{first}, and no row is usable. Read {file.csv.describe_roles()}. {mend}"
+    mend = MENDS.get(first.reason, f"Each row needs the header's {len(file.table.header.names)} fields.")
+    return f"{first}, and no row is usable. Read {file.table.describe_roles()}. {mend}"
 
 
 def _doubts(file: ClaimsFile, report: Report) -> list[str]:
-    doubts = []
-    if file.csv.text.guessed_encoding:
-        doubts.append(f"{file.csv.name} is not UTF-8, and was read as Windows-1252.")
+    doubts = list(file.doubts)
+    if any(note == LOOKS_INCREMENTAL for x in report.segments for note in x.notes):
+        doubts.append(
+            "amounts look incremental, but were read as cumulative. If they are, give --incremental."
+        )
+    if totals := [x.name for x in report.segments if any(re.fullmatch(TOTAL, y) for y in x.segment.values())]:
+        doubts.append(
+            f"the segment {quoted(totals[0])} may be a sum of the others, and counts in the total again."
+        )
+    if file.table.text.guessed_encoding:
+        doubts.append(f"{file.table.name} {GUESSED_ENCODING}")
     if report.records.rejected:
         doubts.append("rejected rows leave holes in a triangle, and so change its reserve.")
     return doubts

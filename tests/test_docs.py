@@ -4,8 +4,9 @@ from pathlib import Path
 import pytest
 import typer
 
+from tailband.config.formats import ClaimsFormat, FileFormat, TickFormat
 from tailband.config.loading import load_pipeline
-from tailband.config.settings import ClaimsFormat, Settings, TickFormat
+from tailband.config.settings import Settings
 from tailband.stream import report
 from tailband.stream.cli import app
 from tailband.stream.web import estimate_metrics, status_metrics
@@ -42,7 +43,7 @@ def descendants(kind):
 
 
 def test_every_setting_and_metric_is_in_the_manual():
-    models = descendants(Settings) - {TickFormat, ClaimsFormat}
+    models = descendants(Settings) - {TickFormat, ClaimsFormat, FileFormat}
     page = (ROOT / "docs/settings.md").read_text(encoding="utf-8")
     assert {
         key for model in models for key in model.model_fields if not re.search(rf"`\[*{key}\]*`", page)

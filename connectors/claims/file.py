@@ -1,56 +1,134 @@
-"""One CSV file of claims, with a row for each cell."""
+"""One file of claims: a row for each cell or payment, or for each origin."""
 
+import itertools
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import replace
-from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 
-from ..config.errors import blamed_on
-from ..config.settings import ClaimsFormat
-from .batch import CellBatch
-from .claims_columns import claims_roles
-from .claims_rows import CellDecoder
-from .tabular.arrow import matches
-from .tabular.csv_file import CsvFile
-from .tabular.numbers import NumberFormat
-from .tabular.times import detect_time_format
+from ...config.choices import Grain, TimeUnit
+from ...config.errors import InputError, blamed_on, quoted
+from ...config.formats import ClaimsFormat
+from ..batch import CellBatch
+from ..containers.document import Document
+from ..containers.finding import find_one
+from ..containers.unpacking import Unpacker
+from ..tabular.arrow import matches
+from ..tabular.header import column_key
+from ..tabular.numbers import NumberFormat
+from ..tabular.table_file import TableFile
+from ..tabular.times import BY_UNIT, TimeFormat, detect_time_format
+from .columns import PAYMENT_DATES, WIDE_ROLE, claims_roles
+from .rows import CellDecoder, month_of
+from .wide import wide_cells
 
 BLOCK_BYTES = 1 << 20
-YEAR_LAST = r"\s*(?:\d\d?[-/. ]\w+[-/. ]|[A-Za-z]+ \d\d?,? )\d{4}\b.*"
+MOST_AGES = 600
+YEAR_LAST = r"\s*(?:\d\d?[-/. ]\w+[-/. ]|[A-Za-z]+ \d\d?,? )(?:\d{4}|\d\d)\b.*"
+SERIAL = r"\s*[2-5]\d{4}(?:[.,]\d*)?\s*"
+
+
+def claims_table(document: Document, named: ClaimsFormat) -> TableFile:
+    return TableFile(document, named, lambda header: claims_roles(header, named))
 
 
 class ClaimsFile:
     """A source. Opening it settles the columns and formats; a position is the bytes read."""
 
-    def __init__(self, path: Path, named: ClaimsFormat) -> None:
-        self.csv = CsvFile(path, lambda header: claims_roles(header, named))
-        with blamed_on(path):
+    def __init__(self, place: Any, named: ClaimsFormat) -> None:
+        self.table = claims_table(
+            find_one(place, Unpacker(named.sheet, lambda x: claims_table(x, named))), named
+        )
+        self.doubts: list[str] = []  # complete once it has been read
+        self._grain = named.grain
+        self._wide = [role for role in self.table.roles if role.startswith(WIDE_ROLE)]
+        self.table.ragged = bool(self._wide)
+        with blamed_on(self.table.name):
+            if len(self._wide) > MOST_AGES:
+                raise InputError(f"the triangle has more than the limit of {MOST_AGES} ages.")
+            if not named.grain and column_key(self.development_name) in map(column_key, PAYMENT_DATES):
+                raise InputError(
+                    f"with a column {quoted(self.development_name)} the rows look like single payments. "
+                    "Sum them with --grain year, quarter or month."
+                )
             with closing(self._samples("value")) as samples:
                 # Unless commas part the fields, 5.012 may well be five thousand and twelve.
-                doubtful = "," if self.csv.header.delimiter == "," else ",."
+                doubtful = "," if self.table.header.delimiter in (",", "") else ",."
                 mark = named.decimal or NumberFormat.detect_among(samples, doubtful).mark
-            dates = {}
-            for role in filter(self._has_year_last, ("origin", "development")):
-                with closing(self._samples(role)) as samples:
-                    dates[role] = detect_time_format(samples, named.date_order)
-        self._decoder = CellDecoder(NumberFormat(mark), dates)
-        self._blocks = self.csv.blocks(BLOCK_BYTES)
+            dates = {x: form for x in ("origin", "development") if (form := self._date_format(x, named))}
+        self._decoder = CellDecoder(named, NumberFormat(mark), dates)
+        self._batches = self._all_at_once() if self._wide else self._block_by_block()
+
+    @property
+    def development_name(self) -> str:
+        return "" if self._wide else self.table.header.names[self.table.roles["development"]]
+
+    def describe(self) -> str:
+        return self.table.describe_roles() + "".join(
+            f"; {x} dates: {form.name}" for x, form in self._decoder.dates.items()
+        )
+
+    def has_more_segments_than(self, most: int) -> bool:
+        seen = set()
+        if self.table.document.size > most or self.table.document.form != "file":
+            for rows in self.table.blocks(BLOCK_BYTES):
+                seen.update(self._decoder.segments(rows, self._decoder.wanted(rows)))
+                if len(seen) > most or seen == {()}:
+                    break
+        return len(seen) > most
 
     def next_batch(self) -> CellBatch | None:
-        if (rows := next(self._blocks, None)) is None:
+        if (batch := next(self._batches, None)) is None:
             return None
-        return replace(self._decoder.decode(rows), position={self.csv.name: self.csv.text.position})
+        return replace(batch, position={self.table.name: self.table.document.position})
 
     def close(self) -> None:
-        self._blocks.close()
+        self._batches.close()
+
+    def _block_by_block(self) -> Generator[CellBatch, None, None]:
+        latest = (0, 12)
+        for rows in self.table.blocks(BLOCK_BYTES):
+            if self._grain:
+                days = self._decoder.labels("development", rows.columns["development"].unique(), coarse=False)
+                latest = max([latest, *filter(None, map(month_of, days))])
+            yield self._decoder.decode(rows)
+        if latest[1] % {Grain.YEAR: 12, Grain.QUARTER: 3}.get(self._grain or Grain.MONTH, 1):
+            self.doubts.append(
+                f"the last payment is in {latest[0]}-{latest[1]:02}, but its {self._grain} counts as "
+                "whole. If it "
+                f"is not over, the reserve is too low: give the {self._grain} before it with --as-of."
+            )
+
+    def _all_at_once(self) -> Generator[CellBatch, None, None]:
+        batch, padding = wide_cells(
+            self.table.name, self.table.blocks(BLOCK_BYTES), self._decoder, self._wide
+        )
+        if padding:
+            self.doubts.append(
+                f"{padding:,} zeros outside the triangle were taken as cells that are not known."
+            )
+        yield batch
 
     def _samples(self, role: str) -> Generator[pa.Array, None, None]:
-        with closing(self.csv.samples()) as samples:
-            yield from (rows.columns[role] for rows in samples)
+        if self._wide and role == "development":
+            yield pa.array([name.removeprefix(WIDE_ROLE) for name in self._wide])
+            return
+        roles = self._wide if self._wide and role == "value" else [role]
+        with closing(self.table.samples()) as samples:
+            yield from (pa.concat_arrays([rows.columns[name] for name in roles]) for rows in samples)
 
-    def _has_year_last(self, role: str) -> bool:
+    def _date_format(self, role: str, named: ClaimsFormat) -> TimeFormat | None:
+        """The two columns are written alike, so either may show whether the day comes first."""
         with closing(self._samples(role)) as samples:
-            head = next(samples, None)
-        return head is not None and bool(matches(head, YEAR_LAST).mean() > 0.5)
+            if (head := next(samples, None)) is None:
+                return None
+        if matches(head, SERIAL).mean() > 0.5:
+            return BY_UNIT[TimeUnit.SERIAL]
+        if matches(head, YEAR_LAST).mean() <= 0.5:
+            return None
+        other = "origin" if role == "development" else "development"
+        with closing(self._samples(role)) as own, closing(self._samples(other)) as others:
+            alike = (x.filter(matches(x, r"\s*\d\d?[-/.]\d\d?[-/.].*")) for x in others)
+            return detect_time_format(itertools.chain(own, alike), named.date_order)

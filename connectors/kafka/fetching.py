@@ -14,7 +14,7 @@ from kafka.structs import OffsetAndMetadata, TopicPartition
 
 from ...config.errors import InputError
 from ...config.sources import KafkaSource
-from ..live.messages import Payload
+from ..tabular.messages import Payload
 from .client import TIMEOUT_MS, connect, describe
 
 log = logging.getLogger(__name__)

@@ -4,9 +4,9 @@ A feed cannot be looked through first, so no format is guessed from some records
 read in the same way whatever came with it.
 """
 
-import operator
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from pathlib import PurePath
 from typing import Any, Protocol
 
 import msgspec
@@ -14,30 +14,40 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from ...config.choices import DateOrder
+from ...config.errors import InputError
 from ...config.sources import SourceSettings
-from ..batch import LONGEST_NAME, Batch, CellBatch, SegmentKey
-from ..claims_columns import SEGMENT, claims_roles
-from ..claims_rows import CellDecoder
+from ..batch import FILTERED, LONGEST_NAME, Batch, CellBatch, SegmentKey
+from ..claims.columns import SEGMENT, claims_roles
+from ..claims.rows import CellDecoder
 from ..tabular.arrow import tidy_name
+from ..tabular.filters import FILTER_ROLE
 from ..tabular.header import Header, Roles, column_key
+from ..tabular.messages import JsonFields, JsonRows, Payload, as_text, field_of
 from ..tabular.numbers import NumberFormat
 from ..tabular.rows import Rows
-from ..tabular.times import AnyClearTime, year_last
-from ..tick_columns import tick_roles
-from ..tick_rows import TickDecoder
+from ..tabular.times import BY_UNIT, AnyClearTime, year_last
+from ..ticks.columns import WIDE_ROLE as WIDE_TICKS
+from ..ticks.columns import tick_roles, where_of
+from ..ticks.file_names import day_of, symbol_of
+from ..ticks.layouts import LAYOUTS, Layout, layout_of, special_header
+from ..ticks.rows import SINCE_MIDNIGHT, TickDecoder
 from .inputs import Lot
-from .messages import JsonRows, Payload, as_text, number_column, text_column
+
+ONLY_WHOLE = "cannot be followed line by line. Replay it, or publish it to a topic."
 
 Decoded = tuple[Batch, NDArray[np.int64]]
 """The good records, with the others as its rejects, and the line of each good one."""
 
 
 class Decoding(Protocol):
-    """`own_name` is the symbol of the ticks in a table without a symbol column."""
+    encoding: str | None
+
+    def implied_header(self, lines: Sequence[str], path: PurePath) -> Header | None: ...
 
     def roles(self, header: Header) -> Roles: ...
 
-    def table(self, rows: Rows, own_name: str | None) -> Decoded: ...
+    def table(self, rows: Rows, header: Header, path: PurePath) -> Decoded: ...
 
     def messages(self, name: str, payloads: Sequence[Payload], lines: NDArray[np.int64]) -> Decoded: ...
 
@@ -48,61 +58,87 @@ def as_lot(decoded: Decoded, advance: Callable[[int | None], None]) -> Lot:
 
 
 class TickDecoding:
-    ROLES = ("time", "symbol", "price")
+    def __init__(self, source: SourceSettings, signed: bool = False) -> None:
+        self._named, self._signed, self.encoding = source.tick_format, signed, source.encoding
+        self._times = {order: AnyClearTime(order) for order in (None, *DateOrder)}
+        self._layout = next((layout for layout in LAYOUTS if layout.name == source.layout), None)
+        fields = {"time": "time", "symbol": "symbol", **(self._layout.fields if self._layout else {})}
+        fields |= source.fields.model_dump(include={"time", "symbol", "price"}, exclude_none=True)
+        if "price" in fields or "bid" not in fields:
+            fields = {"price": "price"} | {
+                role: x for role, x in fields.items() if role not in ("bid", "ask")
+            }
+        fields |= {FILTER_ROLE + name: name for name in where_of(self._layout, self._named)}
+        self._fields = JsonFields(fields, numbers=["price"])
 
-    def __init__(self, source: SourceSettings) -> None:
-        self._named = source.tick_format
-        self._decoder = TickDecoder(AnyClearTime(source.date_order), NumberFormat(source.decimal))
-        names = {role: getattr(source.fields, role) or role for role in self.ROLES}
-        message = msgspec.defstruct(
-            "Tick", [(role, Any, None) for role in self.ROLES], rename=names, gc=False
-        )
-        self._decode = msgspec.json.Decoder(message).decode
+    def implied_header(self, lines: Sequence[str], path: PurePath) -> Header | None:
+        return special_header(lines, path, self._named.layout)
 
     def roles(self, header: Header) -> Roles:
-        return tick_roles(header, self._named, "fields.{}")
+        roles, layout = tick_roles(header, self._named, "fields.{}"), layout_of(header, self._named.layout)
+        if any(role.startswith(WIDE_TICKS) for role in roles):
+            raise InputError(
+                f"found no price column. {header.describe()} Name it with fields.price. A table with "
+                f"a column for each instrument {ONLY_WHOLE}"
+            )
+        if layout and layout.carries_sides:
+            raise InputError(f"a file in the layout {layout.name} {ONLY_WHOLE}")
+        return roles
 
-    def table(self, rows: Rows, own_name: str | None) -> Decoded:
-        batch, kept = replace(self._decoder, own_symbol=own_name).decode(rows)
+    def table(self, rows: Rows, header: Header, path: PurePath) -> Decoded:
+        decoder = self._decoder(layout_of(header, self._named.layout), NumberFormat(self._named.decimal))
+        if (day := day_of(path)) and decoder.layout and decoder.layout.since_midnight:
+            decoder = replace(decoder, times=SINCE_MIDNIGHT)
+        batch, kept, _ = replace(decoder, own_symbol=symbol_of(path, True), own_day=day).decode(rows)
         return batch, rows.line_numbers()[kept]
 
     def messages(self, name: str, payloads: Sequence[Payload], lines: NDArray[np.int64]) -> Decoded:
-        rows = JsonRows(name, payloads, lines, self._decode)
-        time, symbol, price = (list(map(operator.attrgetter(role), rows.objects)) for role in self.ROLES)
-        rows.columns = {
-            "time": text_column(time),
-            "symbol": text_column(symbol),
-            "price": number_column(price),
-        }
-        batch, kept = replace(self._decoder, numbers=NumberFormat(None)).decode(rows)
+        rows = self._fields.rows(name, payloads, lines)
+        batch, kept, _ = self._decoder(self._layout, NumberFormat(None)).decode(rows)
         return batch, rows.line_numbers()[kept]
+
+    def _decoder(self, layout: Layout | None, numbers: NumberFormat) -> TickDecoder:
+        named = self._named
+        order = named.date_order or (layout.date_order if layout else None)
+        times = BY_UNIT[named.time_unit] if named.time_unit else self._times[order]
+        return TickDecoder(named, layout, times, numbers, self._signed)
 
 
 class CellDecoding:
     ROLES: tuple[str, ...] = ("origin", "development", "value")
 
     def __init__(self, source: SourceSettings) -> None:
-        self._named = source.claims_format
+        self._named, self.encoding = source.claims_format, source.encoding
         dates = dict.fromkeys(self.ROLES[:2], year_last(source.date_order)) if source.date_order else {}
-        self._decoder = CellDecoder(NumberFormat(source.decimal), dates)
+        self._decoder = CellDecoder(self._named, NumberFormat(source.decimal), dates)
         self._decode = msgspec.json.Decoder(dict[str, Any]).decode
 
-    def roles(self, header: Header) -> Roles:
-        return claims_roles(header, self._named, "fields.{}")
+    def implied_header(self, lines: Sequence[str], path: PurePath) -> Header | None:
+        return None
 
-    def table(self, rows: Rows, own_name: str | None) -> Decoded:
+    def roles(self, header: Header) -> Roles:
+        if "value" not in (roles := claims_roles(header, self._named, "fields.{}")):
+            raise InputError(f"a triangle with the ages across the top {ONLY_WHOLE}")
+        return roles
+
+    def table(self, rows: Rows, header: Header, path: PurePath) -> Decoded:
         batch = self._decoder.decode(rows)
         return batch, np.array(batch.line, np.int64)
 
     def messages(self, name: str, payloads: Sequence[Payload], lines: NDArray[np.int64]) -> Decoded:
         rows = JsonRows(name, payloads, lines, self._decode)
         origin, development, value = (getattr(self._named, role) or role for role in self.ROLES)
-        stated = [value in x and (x[value] is None or bool(as_text(x[value]))) for x in rows.objects]
-        rows.require("bad_value", np.array(stated, bool))
+        for field, wanted in self._named.where.items():
+            rows.require(
+                FILTERED, np.array([as_text(field_of(x, field)) in wanted for x in rows.objects], bool)
+            )
+        values = (field_of(message, value, absent="") for message in rows.objects)
+        rows.require("bad_value", np.array([x is None or bool(as_text(x)) for x in values], bool))
         rows.require("bad_segment", np.array([self._segment(x) is not None for x in rows.objects], bool))
+        fields = dict(zip(self.ROLES, (origin, development, value), strict=True))
         rows.columns = {
-            role: pa.array([as_text(message.get(field)) for message in rows.objects], pa.string())
-            for role, field in zip(self.ROLES, (origin, development, value), strict=True)
+            role: pa.array([as_text(field_of(message, field)) for message in rows.objects], pa.string())
+            for role, field in (fields | {FILTER_ROLE + x: x for x in self._named.where}).items()
         }
         batch: CellBatch = replace(self._decoder, numbers=NumberFormat(None)).decode(rows)
         by_line = dict(zip(rows.line_numbers().tolist(), rows.objects, strict=True))
@@ -113,7 +149,7 @@ class CellDecoding:
         """The named fields; or else those of an object under `segment`; or else those with usual names."""
         inner = message["segment"] if isinstance(message.get("segment"), dict) else {}
         if self._named.segment is not None:
-            parts = [(name, inner.get(name, message.get(name))) for name in self._named.segment]
+            parts = [(name, inner.get(name, field_of(message, name))) for name in self._named.segment]
         else:
             usual = (item for item in message.items() if column_key(item[0]) in _SEGMENT_KEYS)
             parts = sorted(inner.items() if "segment" in message and inner is message["segment"] else usual)

@@ -9,8 +9,8 @@ from typing import cast
 
 import numpy as np
 
-from ..batch import BadRow, Batch, CellBatch, Rejects, TickBatch, Ticks
-from ..tick_rows import SymbolTable
+from ..batch import FILTERED, BadRow, Batch, CellBatch, Rejects, TickBatch, Ticks
+from ..ticks.rows import SymbolTable
 from .inputs import Input, Inputs, Lot, Position
 from .turns import NO_CLOCK, turns
 
@@ -191,4 +191,6 @@ class LiveTicks(LiveSource):
 
 
 def _rejects(bad: list[BadRow]) -> Rejects:
-    return Rejects(Counter(row.reason for row in bad), bad, most=None)
+    return Rejects(
+        Counter(row.reason for row in bad), [row for row in bad if row.reason != FILTERED], most=None
+    )

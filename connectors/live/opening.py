@@ -18,9 +18,10 @@ def open_source(
     position: Position,
     finite: bool = False,
     commits: bool = False,
+    signed: bool = False,
 ) -> LiveSource:
     """Of ticks, of which one more than `gap` ahead is suspect; or with no `gap`, of claims cells."""
-    decoding = CellDecoding(source) if gap is None else TickDecoding(source)
+    decoding = CellDecoding(source) if gap is None else TickDecoding(source, signed)
     inputs: Inputs
     if isinstance(source, FileSource):
         inputs = Tailer(source, folder, decoding, position.get("inputs", {}), finite)

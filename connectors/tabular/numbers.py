@@ -12,6 +12,7 @@ from ...config.errors import InputError, quoted
 from .arrow import cast_or_none, matches, pc, trimmed
 
 _PLAIN = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+MISSING = r"(?i)\s*(?:|na|n/a|#n/a|nan|null|none)\s*"
 _SPACES = r" '\x{a0}\x{202f}\x{2019}"  # these group digits under either mark
 
 
@@ -74,6 +75,8 @@ class NumberFormat:
 
 
 def _bare(column: pa.Array) -> pa.Array:
-    """Without a currency sign, and with a plain minus sign for brackets or a typeset one."""
-    column = pc.replace_substring_regex(trimmed(column), r"[\s\x{a0}]*[$€£¥][\s\x{a0}]*", "")
-    return pc.replace_substring_regex(column, r"^(?:\((.*)\)|\x{2212}(.*))$", r"-\1\2")
+    """Without a currency sign, and with a plain minus sign for brackets, a typeset one or one at the end."""
+    column = pc.replace_substring_regex(
+        trimmed(column), r"[\s\x{a0}]*(?:[$€£¥₹₩₽₺]|US\$|R\$|CHF|EUR|USD|GBP)[\s\x{a0}]*", ""
+    )
+    return pc.replace_substring_regex(column, r"^(?:\(\s*(.*?)\s*\)|\x{2212}(.*)|(.*\d)-)$", r"-\1\2\3")

@@ -1,6 +1,7 @@
 """Records as columns of text. In CSV one line is one record."""
 
 import functools
+import re
 from typing import Protocol
 
 import numpy as np
@@ -8,19 +9,27 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from pyarrow import csv
 
-from ..batch import EXAMPLES, LONGEST_EXAMPLE, BadRow, Rejects
+from ..batch import EXAMPLES, FILTERED, LONGEST_EXAMPLE, BadRow, Rejects
 from .arrow import matches, pc
-from .header import Header, Roles
+from .header import Header, Roles, column_key, split
+
+TOTAL = r"(?i:(?:grand |sub-?)?totals?|sum|summe|gesamt|totaal|totale)"
+_FAULTS_OF_A_TITLE = ("bad_time", "bad_value", "too_few_fields", "too_many_fields")
 
 
 class Rows(Protocol):
     input: str
     columns: dict[str, pa.Array]  # by role
     rejects: Rejects
+    other_header: int | None
 
     def __len__(self) -> int: ...
 
     def line_numbers(self) -> NDArray[np.int64]: ...
+
+    def totals(self) -> NDArray[np.bool_]:
+        """The rows whose first filled field says that they sum the others."""
+        ...
 
     def keep(self, checks: dict[str, NDArray[np.bool_]]) -> NDArray[np.bool_]:
         """The rows that pass every check. Any other is rejected by the name of the first it fails."""
@@ -28,7 +37,10 @@ class Rows(Protocol):
 
 
 class CsvRows:
-    """The rows of one block that have the header's number of fields. The others are in `rejects`."""
+    """The rows of one block that have the header's number of fields. The others are in `rejects`.
+
+    `other_header` is the first line that names the columns anew. The rows after it must not be trusted.
+    """
 
     def __init__(
         self,
@@ -41,6 +53,7 @@ class CsvRows:
     ) -> None:
         self._header, self._roles, self._block, self._first_line = header, roles, block, first_line
         self.input = name
+        self.other_header: int | None = None
         self.line_count = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
         self.rejects = Rejects(most=examples)
         self._offsets = np.arange(self.line_count)  # of each row's line in the block
@@ -68,6 +81,10 @@ class CsvRows:
 
     def line_numbers(self) -> NDArray[np.int64]:
         return self._first_line + self._offsets
+
+    def totals(self) -> NDArray[np.bool_]:
+        mark = self._delimiter
+        return matches(self._lines.take(self._offsets), rf'[\s"{mark}]*{TOTAL}[\s":]*{mark}.*')
 
     def keep(self, checks: dict[str, NDArray[np.bool_]]) -> NDArray[np.bool_]:
         kept = np.ones(len(self), bool)
@@ -119,12 +136,31 @@ class CsvRows:
         return not matches(pa.array([last], pa.string()), self._closed_quotes)[0]
 
     def _reject_lines(self, offsets: NDArray[np.int64], reason: str) -> None:
-        """A line with nothing in any field is no record."""
+        """A line with nothing in any field is no record, nor is a repeated header. A total is no fault."""
         if len(offsets):
             offsets = offsets[~matches(self._lines.take(offsets), rf'(?:[\s{self._delimiter}]|"")*')]
+        if len(offsets) and reason in _FAULTS_OF_A_TITLE:
+            offsets = np.setdiff1d(offsets, self._repeated_headers(offsets))
+            totals = matches(self._lines.take(offsets), rf'[\s"{self._delimiter}]*{TOTAL}\b.*')
+            self._reject_lines(offsets[totals], FILTERED)
+            offsets = offsets[~totals]
         if len(offsets):
             examples = [
                 BadRow(self.input, self._first_line + at, reason, self._lines[at].as_py()[:LONGEST_EXAMPLE])
                 for at in offsets[: self.rejects.most].tolist()
             ]
             self.rejects.add({reason: len(offsets)}, examples)
+
+    def _repeated_headers(self, offsets: NDArray[np.int64]) -> NDArray[np.int64]:
+        header, lines = self._header, self._lines.take(offsets)
+        needed = {header.keys[at] for at in list(self._roles.values())[:3]} - {""}
+        longest = max(needed, key=len, default="")[:50]
+        likely = matches(lines, rf"(?i).*{'[^a-z0-9]*'.join(map(re.escape, filter(str.isalnum, longest)))}.*")
+        repeated = []
+        for at, line in zip(offsets[likely].tolist(), lines.filter(likely).to_pylist(), strict=True):
+            keys = list(map(column_key, split(line, header.delimiter)))
+            if keys == header.keys:
+                repeated.append(at)
+            elif len(needed) > 1 and needed <= set(keys):
+                self.other_header = min(self._first_line + at, self.other_header or self._first_line + at)
+        return np.array(repeated, np.int64)

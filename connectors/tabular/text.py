@@ -1,24 +1,14 @@
-"""A text file, plain or gzipped, as blocks of whole UTF-8 lines."""
+"""A document as blocks of whole UTF-8 lines."""
 
 import codecs
-import gzip
-import zlib
 from collections.abc import Generator, Iterator
-from pathlib import Path
-from typing import BinaryIO, cast
+from contextlib import closing
 
-from ...config.errors import InputError, blamed_on
+from ...config.errors import InputError
+from ..containers.document import Document
 
 LONGEST_LINE = 1 << 20
 
-_OTHER_FORMATS = {
-    b"PK\x03\x04": "a zip archive or a workbook",
-    b"\xd0\xcf\x11\xe0": "an Excel 97 workbook",
-    b"PAR1": "a Parquet file",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd",
-    b"BZh9": "compressed with bzip2",
-    b"\xfd7zXZ": "compressed with xz",
-}
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -32,16 +22,12 @@ _AS_WINDOWS_1252 = {
 
 
 class TextFile:
-    def __init__(self, path: Path) -> None:
-        if path.is_dir():
-            raise InputError(f"{path}: this is a folder. Name the files in it, such as {path / '*.csv'}")
-        if not path.exists():
-            raise InputError(f"{path}: no such file. Check the path.")
-        if not path.is_file():
-            raise InputError(f"{path}: a pipe or device cannot be read twice. Save it to a file first.")
-        self.path = path
-        self.size = path.stat().st_size
-        self.position = 0  # bytes of the file on disk
+    def __init__(self, document: Document, encoding: str | None) -> None:
+        self._document = document
+        self._encoding = None if document.rendered else encoding
+        if not document.rendered:  # what a file says of itself goes before what the user says of all
+            head = document.head(4)
+            self._encoding = None if head.startswith(codecs.BOM_UTF8) else wide_encoding(head) or encoding
         self.guessed_encoding = False
 
     def blocks(self, size: int) -> Generator[bytes, None, None]:
@@ -52,36 +38,21 @@ class TextFile:
             # A carriage return at the very end may be half of a line end.
             end = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1
             rest = text[end:]
-            if len(rest) > LONGEST_LINE:
-                raise InputError(f"{self.path}: a line is longer than the limit of 1 MiB. Is it a CSV file?")
+            if len(rest) > LONGEST_LINE or _has_long_line(text):
+                raise InputError(
+                    f"{self._document.name}: a line is longer than the limit of 1 MiB. Is it CSV or "
+                    "JSON Lines?"
+                )
             if end:
                 yield self._tidied(text[:end])
         if rest.strip(b"\x1a"):  # DOS marks the end of a file so
             yield self._tidied(rest.rstrip(b"\x1a") + b"\n")
 
     def _chunks(self, size: int) -> Iterator[bytes]:
-        try:
-            with self.path.open("rb") as raw:
-                zipped = raw.peek(2).startswith(b"\x1f\x8b")
-                stream = cast(BinaryIO, gzip.GzipFile(fileobj=raw)) if zipped else raw
-                chunk = stream.read(max(size, 8))
-                encoding = self._encoding(chunk)
-                decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
-                chunk = chunk.removeprefix(codecs.BOM_UTF8) or stream.read(size)
-                while chunk:
-                    self.position = raw.tell()
-                    yield decoder.decode(chunk).encode() if decoder else chunk
-                    chunk = stream.read(size)
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise InputError(
-                f"{self.path}: the gzip data is cut short or damaged. Fetch it again."
-            ) from error
-        except OSError as error:
-            raise InputError(f"{self.path}: cannot be read: {error.strerror}.") from error
-
-    def _encoding(self, head: bytes) -> str | None:
-        with blamed_on(self.path):
-            return wide_encoding(head)
+        decoder = codecs.getincrementaldecoder(self._encoding)("replace") if self._encoding else None
+        with closing(self._document.chunks(size)) as chunks:
+            for chunk in chunks:
+                yield decoder.decode(chunk).encode(errors="replace") if decoder else chunk
 
     def _tidied(self, block: bytes) -> bytes:
         if b"\r" in block:
@@ -91,11 +62,16 @@ class TextFile:
         return block
 
 
+def _has_long_line(text: bytes) -> bool:
+    start = 0
+    while (end := start + LONGEST_LINE + 1) <= len(text):
+        if not (start := text.rfind(b"\n", start, end) + 1 or text.rfind(b"\r", start, end) + 1):
+            return True
+    return False
+
+
 def wide_encoding(head: bytes) -> str | None:
-    """UTF-16 or UTF-32, if a file that starts so is in one. Raises if it is no text at all."""
-    for magic, name in _OTHER_FORMATS.items():
-        if head.startswith(magic):
-            raise InputError(f"this is {name}. Save it as CSV, plain or gzipped.")
+    """UTF-16 or UTF-32, if a file that starts so is in one."""
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding

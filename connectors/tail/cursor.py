@@ -11,8 +11,9 @@ from typing import Any
 from .content import Content
 
 HEAD_BYTES = 1 << 20
-TAIL_BYTES = 256
+START_BYTES, TAIL_BYTES = 1024, 256
 JSON_LINES = "{"
+IMPLIED = "\n"  # goes before a header that the file itself does not have
 
 Mark = tuple[int, int, int]
 """The offset, length and checksum of a file's first record."""
@@ -24,6 +25,7 @@ class Cursor:
     lines: int = 0
     head: int = 0  # the checksum of the first HEAD_BYTES, or of all before the offset
     tail: bytes = b""  # the last TAIL_BYTES before it
+    start: bytes = b""  # the first START_BYTES
     first: Mark | None = None
     header: str | None = None  # the CSV header, JSON_LINES, or None before either is known
     in_long_line: bool = False
@@ -39,6 +41,7 @@ class Cursor:
             lines=self.lines + data.count(b"\n"),
             head=zlib.crc32(data[: max(HEAD_BYTES - self.offset, 0)], self.head),
             tail=(self.tail + data[-TAIL_BYTES:])[-TAIL_BYTES:],
+            start=(self.start + data[:START_BYTES])[:START_BYTES],
             first=first,
         )
 
@@ -50,13 +53,23 @@ class Cursor:
             and content.read(self.offset - len(self.tail), len(self.tail)) == self.tail
         )
 
+    def may_start_with(self, content: Content) -> bool:
+        """Whether a shorter file agrees with the first bytes that were read."""
+        start = content.read(0, len(self.start))
+        return self.start.startswith(start)
+
     def saved(self) -> dict[str, Any]:
-        return asdict(self) | {"tail": self.tail.hex(), "first": self.first and list(self.first)}
+        return asdict(self) | {
+            "start": self.start.hex(),
+            "tail": self.tail.hex(),
+            "first": self.first and list(self.first),
+        }
 
     @classmethod
     def restored(cls, saved: dict[str, Any]) -> "Cursor":
         first = saved["first"] and tuple(saved["first"])
-        return cls(**saved | {"tail": bytes.fromhex(saved["tail"]), "first": first})
+        ends = {name: bytes.fromhex(saved[name]) for name in ("start", "tail")}
+        return replace(cls(**saved), first=first, **ends)
 
 
 def begins_with(content: Content, first: Mark) -> bool:

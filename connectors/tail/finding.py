@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 
 from .content import Content
-from .cursor import HEAD_BYTES, TAIL_BYTES, Mark, begins_with
+from .cursor import HEAD_BYTES, TAIL_BYTES, Cursor, Mark, begins_with
 from .followed import FollowedFile
 from .listing import Listed, Listing
 
@@ -54,6 +54,20 @@ class Finder:
             return None
         with closing(content):
             return next((mark for mark in sorted(marks) if begins_with(content, mark)), None)
+
+    def copied_from(self, entry: Listed, cursors: Iterable[Cursor]) -> Cursor | None:
+        """One equal line proves little. The file must hold all that was read, or be a copy cut short of
+        it."""
+        if (content := self.open(entry)) is None:
+            return None
+        with closing(content):
+            for cursor in cursors:
+                if cursor.first and begins_with(content, cursor.first):
+                    if cursor.fits(content):
+                        return cursor
+                    if not content.read(cursor.offset - 1, 1) and cursor.may_start_with(content):
+                        return cursor
+        return None
 
     def may_be_a_copy(self, entry: Listed) -> bool:
         """Whether it is so far the same as a followed file. If that one is then cut, this takes its place."""

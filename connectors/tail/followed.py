@@ -9,14 +9,14 @@ import numpy as np
 
 from ...config.errors import InputError
 from ..batch import LONGEST_EXAMPLE, BadRow
-from ..live.decoding import Decoding, as_lot
+from ..live.decoding import ONLY_WHOLE, Decoding, as_lot
 from ..live.inputs import Lot
-from ..tabular.header import LINES_SEARCHED, find_header
+from ..tabular.header import LINES_SEARCHED, Header, Roles, find_header, split
+from ..tabular.messages import json_lines
 from ..tabular.rows import CsvRows
 from ..tabular.text import LONGEST_LINE, as_utf8, wide_encoding
-from ..tick_rows import name_less_extensions
 from .content import Content, version
-from .cursor import JSON_LINES, Cursor
+from .cursor import IMPLIED, JSON_LINES, Cursor
 
 
 class FollowedFile:
@@ -29,6 +29,7 @@ class FollowedFile:
         self.inode: int = saved["inode"] if saved else 0
         self.size: int = saved["size"] if saved else 0  # as last seen
         self.skip_to: int = saved["skip_to"] if saved else 0  # lines that end by here are not wanted
+        self.seen = False  # by this process
         self.lost = False  # it was cut or removed, and no copy was found
         self.problem: str | None = None
         self.unfinished = b""  # a last line with no end yet
@@ -43,6 +44,7 @@ class FollowedFile:
             self.content.close()
         self.content, self._exhausted_at, self._checked_at = content, None, None
         if content is not None:
+            self.seen = True
             self.inode, self._checked_at = content.identity[1], version(content.stat())
 
     def check(self) -> None:
@@ -102,6 +104,8 @@ class FollowedFile:
         return None
 
     def _beginning(self, data: bytes, inherited: str | None) -> Lot | None:
+        if not self.ahead.offset and data.startswith((b"PK\x03\x04", b"PAR1\x15", b"\x28\xb5\x2f\xfd")):
+            raise InputError(f"a workbook, zip, zstd or Parquet file {ONLY_WHOLE}")
         if not self.ahead.offset and wide_encoding(data):
             raise InputError("a followed file must be UTF-8, and this is UTF-16 or UTF-32.")
         # Cutting a file under a writer that does not append leaves a hole of zeros.
@@ -118,7 +122,10 @@ class FollowedFile:
     def _header(self, data: bytes, inherited: str | None) -> Lot:
         """With a header to inherit only the first line can be a new one, so no row is passed over."""
         lines = data.split(b"\n", 1 if inherited else LINES_SEARCHED)[:-1]
-        texts = [_tidied(line + b"\n").decode()[:-1] for line in lines]
+        texts = [self._tidied(line + b"\n").decode()[:-1] for line in lines]
+        if not inherited and (special := self._decoding.implied_header(texts, PurePath(self.name))):
+            self._decoding.roles(special)
+            return self._pass(b"", header=IMPLIED + special.delimiter + special.delimiter.join(special.names))
         try:
             header, _ = find_header(texts, self._decoding.roles)
         except InputError:
@@ -150,10 +157,7 @@ class FollowedFile:
 
     def _records(self, data: bytes) -> Lot:
         start, end = self.ahead, self.ahead.after(data)
-        layout = (
-            None if start.header == JSON_LINES else find_header([start.header or ""], self._decoding.roles)
-        )
-        self.ahead, starts = end, []
+        starts = []
 
         def advance(line: int | None) -> None:
             if line is not None and not starts:
@@ -163,21 +167,36 @@ class FollowedFile:
             elif (offset := start.offset + int(starts[0][line - start.lines - 1])) > self.done.offset:
                 self.done = self.done.after(data[self.done.offset - start.offset : offset - start.offset])
 
-        block, own_name = _tidied(data.removesuffix(b"\n") + b"\n"), name_less_extensions(PurePath(self.name))
-        if layout is None:
-            lines = block.split(b"\n")
-            at = [at for at, line in enumerate(lines) if line.strip()]
-            numbers = start.lines + 1 + np.array(at, np.int64)
-            return as_lot(self._decoding.messages(self.name, [lines[i] for i in at], numbers), advance)
-        title = f"{start.header}\n".encode()
-        if title in block:  # a writer that restarts repeats its header
-            block = b"\n".join(b"" if line == title[:-1] else line for line in block.split(b"\n"))
-        rows = CsvRows(self.name, *layout, block, start.lines + 1, examples=None)
-        return as_lot(self._decoding.table(rows, own_name), advance)
+        block = self._tidied(data.removesuffix(b"\n") + b"\n")
+        if start.header == JSON_LINES:
+            decoded = self._decoding.messages(self.name, *json_lines(block, start.lines + 1))
+        else:
+            header, roles = self._columns(start.header or "")
+            rows = CsvRows(self.name, header, roles, block, start.lines + 1, examples=None)
+            decoded = self._decoding.table(rows, header, PurePath(self.name))
+            if rows.other_header:
+                return self._up_to_new_header(data, rows.other_header - start.lines - 1)
+        self.ahead = end
+        return as_lot(decoded, advance)
 
+    def _up_to_new_header(self, data: bytes, lines_before: int) -> Lot:
+        """A writer has started again with other columns."""
+        *before, line, _ = (data + b"\n").split(b"\n", lines_before + 1)
+        if before:
+            return self._records(b"\n".join(before) + b"\n")
+        self._columns(text := self._tidied(line + b"\n").decode()[:-1])
+        return self._pass(data[: len(line) + 1], records=False, header=text)
 
-def _tidied(block: bytes) -> bytes:
-    """With as many lines as before."""
-    if b"\r" in block:
-        block = block.replace(b"\r\n", b"\n").replace(b"\r", b" ")
-    return as_utf8(block.replace(b"\0", b""))[0]
+    def _columns(self, text: str) -> tuple[Header, Roles]:
+        if not text.startswith(IMPLIED):
+            return find_header([text], self._decoding.roles)
+        header = Header(0, text[1], split(text[2:], text[1]))
+        return header, self._decoding.roles(header)
+
+    def _tidied(self, block: bytes) -> bytes:
+        """With as many lines as before."""
+        if b"\r" in block:
+            block = block.replace(b"\r\n", b"\n").replace(b"\r", b" ")
+        if encoding := self._decoding.encoding:
+            block = block.decode(encoding, "replace").encode(errors="replace")
+        return as_utf8(block.replace(b"\0", b""))[0]

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from .content import Identity, identity
 
+_NOT_YET_OR_SPARE = re.compile(r"(?i)(?:\.(?:part|partial|tmp|temp|bak|orig|swp|crdownload|filepart)|~)$")
 _ROTATED = re.compile(r"(?P<base>.*?[^/])(?:[.-](?P<number>\d[\d._T-]*))?(?:\.gz)?", re.DOTALL)
 
 
@@ -42,15 +43,15 @@ class Listing:
     def __init__(self, folder: Path, pattern: str) -> None:
         self._folder = folder
         self.pattern = os.path.expanduser(pattern)  # noqa: PTH111
-        if (folder / self.pattern).is_dir():
-            self.pattern = f"{glob.escape(self.pattern.rstrip('/'))}/*"
-        self.literal = not glob.has_magic(self.pattern) or (folder / self.pattern).is_file()
+        self.literal = not glob.has_magic(self.pattern) or (folder / self.pattern).exists()
 
     def path(self, name: str) -> Path:
         return self._folder / name
 
     def scan(self, lanes: Iterable[str]) -> list[Listed]:
         """Each file once, oldest first. A rotation during a look could hide a file, so it looks again."""
+        if self.literal and self.path(self.pattern).is_dir():  # it may have been made since the last look
+            self.pattern, self.literal = f"{glob.escape(self.pattern.rstrip('/'))}/*", False
         known = set(lanes) | ({self.pattern} if self.literal else set())
         found: list[Listed] = []
         for _ in range(3):
@@ -68,6 +69,7 @@ class Listing:
         matched = {self.pattern}
         if not self.literal:
             matched = set(glob.glob(self.pattern, root_dir=self._folder, recursive=True))  # noqa: PTH207
+            matched = {x for x in matched if not (self.pattern.endswith("*") and _NOT_YET_OR_SPARE.search(x))}
         bases, found = known | matched, {}
         for name in sorted(matched.union(self._names_beside(bases))):
             match = _ROTATED.fullmatch(name)

@@ -7,11 +7,10 @@ from pathlib import Path
 
 from ...config.durations import SECOND
 from ...config.sources import FileSource
-from ..file_replay import MOST_FILES
 from ..live.decoding import Decoding
 from ..live.inputs import Health, Position
 from .content import Identity, version
-from .cursor import Mark
+from .cursor import Cursor
 from .finding import Finder
 from .followed import FollowedFile
 from .lane import Lane
@@ -19,6 +18,7 @@ from .listing import Listed, Listing
 
 log = logging.getLogger(__name__)
 
+MOST_FILES = 1000
 SCAN_EVERY = 0.1
 LINGER = 60.0  # seconds that a file which has left the folder is watched for
 MARKS_KEPT = 20
@@ -35,8 +35,8 @@ class Tailer:
             self._lanes[name] = Lane(saved["header"], finite)
             self._lanes[name].files = [FollowedFile(name, decoding, file) for file in saved["files"]]
         self._since: int = position["since"] if position else self._start_of_ours()
-        self._finished: list[Mark] = [tuple(mark) for mark in position.get("finished", [])]
-        self._copies: dict[tuple[Identity, object], Mark] = {}
+        self._finished = list(map(Cursor.restored, position.get("finished", [])))
+        self._copies: dict[tuple[Identity, object], Cursor] = {}
         self._problem: str | None = None
         self._gaps = self._lost = 0
         self._next_scan = 0.0
@@ -54,7 +54,11 @@ class Tailer:
             name: {"header": lane.header, "files": [file.saved() for file in lane.files]}
             for name, lane in self._lanes.items()
         }
-        return {"lanes": lanes, "since": self._since, "finished": list(map(list, self._finished))}
+        return {
+            "lanes": lanes,
+            "since": self._since,
+            "finished": [cursor.saved() for cursor in self._finished],
+        }
 
     def saved(self, position: Position) -> None:
         """Files keep no record of their readers."""
@@ -117,8 +121,18 @@ class Tailer:
         if (unread := file.size - file.ahead.offset) > 0:
             self._gaps, self._lost = self._gaps + 1, self._lost + unread
             log.error("gap in %s: it was cut or removed with at least %d bytes unread", file.name, unread)
+        elif first and not file.seen:
+            log.warning(
+                "%s is gone or changed since the last run. Any line after its %d is lost",
+                file.name,
+                file.ahead.lines,
+            )
         elif first:
             log.info("%s was cut or removed. Line %d was the last seen", file.name, file.ahead.lines)
+        if first and any(x.name == file.name and finder.beginning_of(x, [first]) for x in finder.unclaimed()):
+            log.warning(
+                "%s was rewritten and begins as before. It is read anew, so old lines count twice", file.name
+            )
         for entry in finder.unclaimed():  # a copy from just before the cut holds nothing new
             short = entry.name == entry.lane != file.name and entry.stat.st_size < file.ahead.offset
             if first and short and finder.beginning_of(entry, [first]):
@@ -139,17 +153,17 @@ class Tailer:
                 over = not status.st_nlink or time.time() - status.st_ctime > LINGER
             if over and file.done == file.ahead:
                 self._lanes[file.name].files.remove(file)
-                self._finished += [file.ahead.first] if file.ahead.first else []
+                self._finished += [file.ahead] if file.ahead.first else []
                 file.attach(None)
 
-    def _is_new(self, entry: Listed, finder: Finder, copies: dict[tuple[Identity, object], Mark]) -> bool:
+    def _is_new(self, entry: Listed, finder: Finder, copies: dict[tuple[Identity, object], Cursor]) -> bool:
         if not entry.matched and entry.stat.st_mtime_ns < self._since:
             return False
         if entry.name != entry.lane or entry.zipped:
             key, kin = (entry.identity, version(entry.stat)), self._lanes.get(entry.lane)
-            marks = [file.ahead.first for file in (kin.files if kin else ()) if file.ahead.first]
-            if mark := copies.get(key) or finder.beginning_of(entry, marks + self._finished):
-                self._copies[key] = mark
+            cursors = [file.ahead for file in (kin.files if kin else ()) if file.ahead.first]
+            if cursor := copies.get(key) or finder.copied_from(entry, cursors + self._finished):
+                self._copies[key] = cursor
                 return False
         return not finder.may_be_a_copy(entry)
 
@@ -157,6 +171,10 @@ class Tailer:
         if len(files) >= MOST_FILES:
             finder.problem = f"more than the limit of {MOST_FILES:,} files match. Move the old ones away."
         elif (content := finder.open(entry)) is not None:
+            if not skip and (
+                twin := next((x for x in files if x.ahead.lines > 9 and x.ahead.fits(content)), None)
+            ):
+                log.warning("%s holds the same lines as %s. Both are counted", entry.name, twin.name)
             file = FollowedFile(entry.lane, self._decoding)
             file.attach(content)
             file.size = 0 if content.zipped else entry.stat.st_size

@@ -1,8 +1,13 @@
 """Which columns of a table are the time, the symbol and the price."""
 
-from ..config.errors import InputError
-from ..config.settings import TickFormat
-from .tabular.header import Header, Roles
+import re
+
+from ...config.choices import LayoutName
+from ...config.errors import InputError, quoted
+from ...config.formats import TickFormat
+from ..tabular.filters import Where, filter_roles
+from ..tabular.header import Header, Roles, column_key
+from .layouts import Layout, layout_of
 
 # In order of preference. Letter case, spaces and punctuation do not count.
 TIME = (
@@ -16,8 +21,9 @@ TIME = (
     "utc time",
     "gmt time",
     "epoch",
+    "local time",
 )
-DATE = ("date", "trade date", "day")
+DATE = ("date", "trade date", "day", "observation date")
 SYMBOL = (
     "symbol",
     "ticker",
@@ -48,26 +54,72 @@ BID = ("bid", "bid price", "best bid")
 ASK = ("ask", "ask price", "best ask", "offer", "ofr")
 
 
-def tick_roles(header: Header, named: TickFormat, option: str = "--{}-column") -> Roles:
-    """`time`; `price`, or else `bid` and `ask`; and if there are any, `symbol` and a separate `date`."""
+WIDE_ROLE = "prices "
+_NOT_INSTRUMENTS = (
+    "open|high|low|vol|.*volume.*|size|qty|quantity|amount|count|trades|side|bid.*|ask.*|.*price.*|value|vwap|"
+    "spread|change.*|.*index|id|seq.*|kurs|preis|menge|umsatz|cours|prix|precio"
+)
 
-    def column(name: str | None, usual_names: tuple[str, ...]) -> int | None:
+
+def where_of(layout: Layout | None, named: TickFormat) -> Where:
+    """The user's filter on a field takes the place of the layout's."""
+    return {**(layout.where if layout else {}), **named.where}
+
+
+def tick_roles(header: Header, named: TickFormat, option: str = "--{}-column") -> Roles:
+    """`time`; `price`, or `bid` and `ask`, or `prices NAME` for each instrument of a wide table; and if
+    there are any, `symbol`, a separate `date`, and the filters' columns."""
+    layout = layout_of(header, named.layout)
+
+    def column(role: str, usual_names: tuple[str, ...]) -> int | None:
+        name = getattr(named, f"{role}_column", None) or (layout.fields.get(role) if layout else None)
         return header.find(usual_names) if name is None else header.require(name)
 
-    roles = {
-        "time": column(named.time_column, TIME + DATE),
-        "symbol": column(named.symbol_column, SYMBOL),
-        "price": column(named.price_column, PRICE + MID),
-        "date": header.find(DATE),
-    }
-    if roles["time"] is None:
+    time, date = column("time", TIME + DATE), header.find(DATE)
+    if (
+        time is None
+        and header.names[:1] == [""]
+        and re.match(r"\d+[-/.]\d+[-/.]", "".join(header.first_row()[:1]))
+    ):
+        time = 0  # as pandas writes an index
+    if time is None:
         raise InputError(f"found no time column. {header.describe()} Name it with {option.format('time')}.")
-    if roles["price"] is None:
-        roles |= {"bid": header.find(BID), "ask": header.find(ASK)}
-        if roles["bid"] is None or roles["ask"] is None:
+    roles = {"time": time, "date": None if date == time else date}
+    if named.layout != LayoutName.WIDE:
+        roles |= {"symbol": column("symbol", SYMBOL), "price": column("price", PRICE + MID)}
+        if roles["price"] is None and None not in (sides := (column("bid", BID), column("ask", ASK))):
+            roles |= {"bid": sides[0], "ask": sides[1]}
+    found = {role: index for role, index in roles.items() if index is not None}
+    found |= filter_roles(header, where_of(layout, named))
+    if not {"price", "bid"} & found.keys():
+        if "symbol" in found or not (
+            instruments := _instruments(header, found, named.layout == LayoutName.WIDE)
+        ):
             raise InputError(
-                f"found no price column. {header.describe()} Name it with {option.format('price')}."
+                f"found no price column. {header.describe()} Name it with {option.format('price')}, or give "
+                "the layout 'wide' if each column is an instrument."
             )
-    if roles["date"] == roles["time"]:
-        del roles["date"]
-    return {role: index for role, index in roles.items() if index is not None}
+        found |= instruments
+    return found
+
+
+def _instruments(header: Header, taken: Roles, sure: bool) -> Roles:
+    """The other columns, unless one of them looks like no instrument."""
+    named = {
+        at: x
+        for at, x in enumerate(header.names)
+        if x and at not in taken.values() and not x.startswith("Unnamed:")
+    }
+    first = dict(enumerate(header.first_row()))
+    for at, name in () if sure else named.items():
+        is_text = re.fullmatch(r"(?i)(?!n/?a$|nan$|null$|none$)[^\W\d][^\d]*", first.get(at, ""))
+        if (
+            is_text
+            or (re.fullmatch(_NOT_INSTRUMENTS, column_key(name)) and name not in ("LOW", "INDEX"))
+            or (len(named) == 1 and name.islower())
+        ):
+            return {}
+    if len(set(names := list(named.values()))) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise InputError(f"line {header.line} names the column {quoted(twice)} twice. Rename one of them.")
+    return {WIDE_ROLE + name: at for at, name in named.items()}

@@ -8,9 +8,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..config.errors import InputError
-from .batch import TickBatch, Ticks
-from .tick_rows import SymbolTable
+from ...config.errors import InputError
+from ..batch import TickBatch, Ticks
+from .rows import SymbolTable
 
 RUN_LENGTH = 1_000_000
 _RECORD = np.dtype([("time", np.int64), ("symbol", np.int64), ("price", np.float64)])

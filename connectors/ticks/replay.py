@@ -2,30 +2,30 @@
 
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import nullcontext
-from pathlib import Path
+from typing import Any
 
-from ..config.errors import InputError
-from ..config.settings import TickFormat
-from .batch import Rejects, TickBatch, Ticks
+from ...config.errors import listed
+from ...config.formats import TickFormat
+from ..batch import Rejects, TickBatch, Ticks
+from ..containers.finding import find_documents
+from ..containers.unpacking import Unpacker
+from .file import TickFile, tick_table
 from .ordering import checked, merged, newest_first, scratch_spill
-from .tick_file import TickFile
-from .tick_rows import SymbolTable
+from .rows import SymbolTable
 
-MOST_FILES = 1000
+MOST_MERGED = 200  # more files are read one after another, through the sort
 BLOCK_BYTES = 1 << 21
 
 
-def open_tick_files(paths: Sequence[Path], named: TickFormat) -> list[TickFile]:
+def open_tick_files(
+    places: Sequence[Any], named: TickFormat, signed: bool = False, warnings: list[str] | None = None
+) -> list[TickFile]:
     """In order of name, which is the order of ticks with equal times."""
-    if len(paths) > MOST_FILES:
-        raise InputError(f"{len(paths):,} files are more than the limit of {MOST_FILES:,}. Join some first.")
-    files, seen = [], set()
-    for path in sorted(paths, key=lambda path: (path.name, str(path))):
-        files.append(TickFile(path, named))
-        if path.resolve() in seen:
-            raise InputError(f"{path}: this file is named twice, and its ticks would count twice.")
-        seen.add(path.resolve())
-    return files
+    unpacker = Unpacker(named.sheet, lambda sheet: tick_table(sheet, named))
+    documents = find_documents(places, unpacker)
+    if unpacker.passed_over and warnings is not None:
+        warnings.append(f"passed over, as their names are not those of data: {listed(unpacker.passed_over)}.")
+    return [TickFile(document, named, signed, len(documents) > 1) for document in documents]
 
 
 class FileReplay:
@@ -39,9 +39,9 @@ class FileReplay:
         self._block_bytes = block_bytes
         self._symbols = SymbolTable()
         self._rejects = Rejects()
-        self._ticks = self._sorted() if sort else self._merged()
+        self._ticks = self._sorted() if sort or len(files) > MOST_MERGED else self._merged()
         for file in files:
-            file.csv.text.position = 0
+            file.table.document.position = 0
 
     @property
     def symbols(self) -> Sequence[str]:
@@ -50,8 +50,10 @@ class FileReplay:
 
     def next_batch(self) -> TickBatch | None:
         if (ticks := next(self._ticks, None)) is None:
-            return None
-        position = {file.csv.name: file.csv.text.position for file in self._files}
+            if not self._rejects.counts:
+                return None
+            ticks = Ticks.none()
+        position = {file.table.name: file.table.document.position for file in self._files}
         return TickBatch(ticks, self.symbols, rejects=self._rejects.drain(), position=position)
 
     def close(self) -> None:
@@ -62,7 +64,7 @@ class FileReplay:
 
     def _merged(self) -> Generator[Ticks, None, None]:
         share = max(self._block_bytes // len(self._files), self._block_bytes // 32, 1)
-        yield from merged([checked(self._read(file, share), file.csv.name) for file in self._files])
+        yield from merged([checked(self._read(file, share), file.table.name) for file in self._files])
 
     def _sorted(self) -> Generator[Ticks, None, None]:
         with scratch_spill() as spill:

@@ -4,6 +4,7 @@ import typer
 
 from .daemon import check, run
 from .demo import demo
+from .fit import fit
 from .publish import publish
 from .replay import replay
 from .reserve import reserve
@@ -16,7 +17,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, replay, reserve, run, check, inspect, reset, publish):
+for command in (demo, replay, reserve, fit, run, check, inspect, reset, publish):
     app.command()(command)
 
 

@@ -1,12 +1,15 @@
 """`tailband run` and `tailband check`."""
 
+import re
 import signal
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit
 
 from ...config.errors import blamed_on, plain, quoted
+from .flags import ClaimsFlags, FileFlags, TickFlags, with_groups
 from .terminal import input_errors, warn
 
 Config = Annotated[Path, Argument(metavar="CONFIG", help="A pipeline file in TOML.", readable=False)]
@@ -28,8 +31,37 @@ def run(config: Config) -> None:
             raise Exit(1)
 
 
-def check(config: Config) -> None:
-    """Check a pipeline file, its secrets and its saved state. No broker is contacted, and nothing written."""
+@with_groups
+def check(
+    *,
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="A pipeline file, or one of ticks or claims.", readable=False)
+    ],
+    ticks: TickFlags,
+    claims: ClaimsFlags,
+    text: FileFlags,
+) -> None:
+    """Check a pipeline file, its secrets and its saved state, or show the first rows of a data file as they
+    are read. No broker is contacted, and nothing written."""
+    with input_errors():
+        if _is_pipeline(file):
+            return _check_pipeline(file)
+        from .preview import open_described, print_first_rows
+
+        print_first_rows(*open_described(file, ticks, claims, text))
+
+
+def _is_pipeline(file: Path) -> bool:
+    with suppress(OSError):
+        if file.is_file():
+            with file.open("rb") as opened:
+                head = opened.read(1 << 16).replace(b"\0", b"")
+            if re.search(rb"\[\[\s*(?:source|dependence|reserve)\s*\]\]", head):
+                return True
+    return file.suffix.lower() == ".toml"
+
+
+def _check_pipeline(config: Path) -> None:
     from ...config.loading import load_pipeline
     from ...config.sources import FileSource, KafkaTopic
     from ...connectors.kafka.client import connection_options
@@ -46,7 +78,8 @@ def check(config: Config) -> None:
                 if isinstance(topic, KafkaTopic):
                     connection_options(topic)
         if snapshot := StateFolder(pipeline.state.dir).load(with_states=False):
-            require_fit(pipeline, snapshot.header, config)
+            for doubt in require_fit(pipeline, snapshot.header, config):
+                warn(f"warning: {doubt}")
     saved = {entry.name for entry in snapshot.header.monitors} if snapshot else set()
     for source in pipeline.source:
         if all(monitor.source != source.name for monitor in pipeline.monitors):
@@ -56,4 +89,4 @@ def check(config: Config) -> None:
     for monitor in pipeline.monitors:
         start = "goes on from its snapshot" if monitor.name in saved else "starts afresh"
         print(plain(f"{monitor.name} reads {monitor.source}, and {start}."))
-    print(plain(f"{config} is valid."))
+    print(plain(f"{config} is valid. Its state is in {pipeline.state.dir}."))

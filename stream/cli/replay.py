@@ -1,80 +1,92 @@
 """`tailband replay`."""
 
 import logging
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from ...config.choices import EstimatorName
-from ...config.errors import InputError
-from .flags import Column, DateOrderFlag, DecimalFlag, JsonFlag, names_in
-from .terminal import from_flags, input_errors, progress_bar, warn_about
+from ...config.choices import EstimatorName, ReturnKind
+from ...config.errors import InputError, from_options
+from .flags import FileFlags, Group, JsonFlag, ModelFlags, TickFlags, with_groups
+from .terminal import input_errors, progress_bar, warn_about
 
 if TYPE_CHECKING:
     from ..replaying import Replayed
 
 
-def replay(
-    files: Annotated[
-        list[Path] | None,
-        Argument(metavar="FILE...", help="CSV files of ticks, plain or gzipped.", readable=False),
-    ] = None,
-    config: Annotated[
-        Path | None, Option(metavar="FILE", help="Replay a pipeline's sources instead.", readable=False)
-    ] = None,
+@dataclass
+class SamplingFlags(Group):
     sample: Annotated[
         str | None,
         Option(
             metavar="LENGTH",
             help="Time between observations, such as 5s or 1d. Default: 1m, or the data's spacing.",
         ),
+    ] = None
+    symbols: Annotated[str | None, Option(metavar="A,B", help="Only these instruments.")] = None
+    estimator: Annotated[
+        EstimatorName | None, Option(help="How the copula is estimated. Default: table.")
+    ] = None
+    window: Annotated[int | None, Option(metavar="N", help="Use only the last N observations.")] = None
+    returns: Annotated[ReturnKind | None, Option(help="What is made of two prices. Default: log.")] = None
+    refresh: Annotated[
+        bool, Option("--refresh", help="Observe whenever every instrument has ticked again.")
+    ] = False
+    max_gap: Annotated[
+        str | None, Option(metavar="LENGTH", help="How long a price is held. Default: 30m or ten slots.")
+    ] = None
+    hours: Annotated[
+        str | None, Option(metavar="RANGE", help="Only ticks in, say, '09:30-16:00 America/New_York'.")
+    ] = None
+    off_market: Annotated[
+        float | None,
+        Option(metavar="SHARE", help="Reject a price this far from the last nine, such as 0.02."),
+    ] = None
+    ar1: Annotated[bool, Option("--ar1", help="Take autocorrelation out of the pairs' returns.")] = False
+    volatility_halflife: Annotated[
+        float | None,
+        Option(metavar="N", help="Divide the pairs' returns by a volatility with this half-life."),
+    ] = None
+
+
+@with_groups
+def replay(
+    *,
+    files: Annotated[
+        list[Path] | None,
+        Argument(
+            metavar="FILE...",
+            help="Files, folders or globs of ticks, or - for standard input.",
+            readable=False,
+        ),
     ] = None,
-    symbols: Annotated[str | None, Option(metavar="A,B", help="Only these instruments.")] = None,
-    estimator: Annotated[EstimatorName, Option(help="How the copula is estimated.")] = EstimatorName.TABLE,
-    window: Annotated[int | None, Option(metavar="N", help="Use only the last N observations.")] = None,
+    config: Annotated[
+        Path | None, Option(metavar="FILE", help="Replay a pipeline's sources instead.", readable=False)
+    ] = None,
     as_json: JsonFlag = False,
-    time_column: Column = None,
-    symbol_column: Column = None,
-    price_column: Column = None,
-    date_order: DateOrderFlag = None,
-    decimal: DecimalFlag = None,
+    sampling: SamplingFlags,
+    model: ModelFlags,
+    columns: TickFlags,
+    text: FileFlags,
 ) -> None:
     """Replay tick files: how each pair of instruments moves together, and how sure that is."""
-    from ...config.settings import DependenceSettings, TickFormat
-    from ..replaying import replay_files
+    from ...config.formats import TickFormat
+    from ..replaying import replay_files, replay_settings
 
-    named = TickFormat(
-        time_column=time_column,
-        symbol_column=symbol_column,
-        price_column=price_column,
-        date_order=date_order,
-        decimal=decimal,
-    )
     with input_errors(), progress_bar("Replaying") as progress:
+        options, of_files = sampling.given() | model.given(), columns.given() | text.given()
         if config is not None:
-            if (
-                files
-                or sample
-                or symbols
-                or window
-                or estimator != EstimatorName.TABLE
-                or named != TickFormat()
-            ):
+            if files or options or of_files:
                 raise InputError("with --config the files and settings are the pipeline's. Give no others.")
             replayed = _replay_config(config)
         elif not files:
             raise InputError("name one or more tick files, or a pipeline file with --config.")
         else:
-            settings = from_flags(
-                DependenceSettings,
-                name="replay",
-                sample="1m" if sample is None else sample,
-                symbols=names_in(symbols),
-                estimator=estimator,
-                window=window,
+            replayed = replay_files(
+                files, from_options(TickFormat, of_files), *replay_settings(options), progress
             )
-            replayed = replay_files(files, named, settings, find_sample=sample is None, progress=progress)
     warn_about(replayed)
     if as_json:
         print(replayed.report.to_json())

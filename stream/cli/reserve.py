@@ -6,19 +6,18 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ...config.choices import CdrFormula, LastSigma, SigmaDivisor
-from ...config.errors import InputError, quoted
-from .flags import Column, DateOrderFlag, DecimalFlag, JsonFlag, SegmentFlag, names_in
-from .terminal import from_flags, input_errors, progress_bar, warn, warn_about
+from ...config.errors import InputError, from_options, quoted
+from .flags import ClaimsFlags, FileFlags, JsonFlag, with_groups
+from .terminal import input_errors, progress_bar, warn_about
 
 
+@with_groups
 def reserve(
+    *,
     file: Annotated[
-        Path, Argument(metavar="FILE", help="A CSV file with a row for each cell.", readable=False)
+        Path, Argument(metavar="FILE", help="Triangles, long or wide, or payments.", readable=False)
     ],
-    origin: Column = None,
-    development: Column = None,
-    value: Column = None,
-    segment: SegmentFlag = None,
+    columns: ClaimsFlags,
     incremental: Annotated[
         bool, Option("--incremental", help="Values are each period's amounts, not running totals.")
     ] = False,
@@ -50,46 +49,37 @@ def reserve(
     tail_se: Annotated[float, Option(help="The tail factor's standard error.")] = 0.0,
     tail_sigma: Annotated[float, Option(help="The tail's sigma.")] = 0.0,
     cdr: Annotated[CdrFormula, Option(help="The formula for the CDR's error.")] = CdrFormula.LINEAR,
-    date_order: DateOrderFlag = None,
-    decimal: DecimalFlag = None,
+    text: FileFlags,
 ) -> None:
     """Chain-ladder reserves, Mack's error, and the claims development result (CDR) with its back-test."""
-    from ...config.settings import ClaimsFormat, ReserveSettings
+    from ...config.formats import ClaimsFormat
+    from ...config.settings import ReserveSettings, names
     from ..reserving import reserve_file
     from .reserve_tables import print_reserves
     from .spreadsheet import print_csv
 
-    named = ClaimsFormat(
-        origin=origin,
-        development=development,
-        value=value,
-        segment=names_in(segment),
-        date_order=date_order,
-        decimal=decimal,
-    )
     with input_errors(), progress_bar("Reading") as progress:
         if as_json and as_csv:
             raise InputError("--json and --csv both go to standard output. Choose one.")
-        settings = from_flags(
-            ReserveSettings,
-            name="reserve",
-            incremental=incremental,
-            omitted_zeros=omitted_zeros or (incremental and add_up),
-            period_months=period_months,
-            sum=add_up,
-            last_sigma=last_sigma,
-            latest=latest,
-            exclude=[_link(name) for flag in exclude or () for name in names_in(flag) or ()],
-            factor_exponent=factor_exponent,
-            variance_exponent=variance_exponent,
-            sigma_divisor=sigma_divisor,
-            tail=tail,
-            tail_se=tail_se,
-            tail_sigma=tail_sigma,
-            cdr=cdr,
-        )
-        reserved, columns = reserve_file(file, named, settings, as_of, progress)
-    warn(f"Read {columns}; amounts as {'incremental' if incremental else 'cumulative'}.")
+        options = {
+            "name": "reserve",
+            "incremental": incremental,
+            "omitted_zeros": omitted_zeros,
+            "period_months": period_months,
+            "sum": add_up,
+            "last_sigma": last_sigma,
+            "latest": latest,
+            "exclude": [_link(name) for flag in exclude or () for name in names(flag)],
+            "factor_exponent": factor_exponent,
+            "variance_exponent": variance_exponent,
+            "sigma_divisor": sigma_divisor,
+            "tail": tail,
+            "tail_se": tail_se,
+            "tail_sigma": tail_sigma,
+            "cdr": cdr,
+        }
+        named = from_options(ClaimsFormat, columns.given() | text.given())
+        reserved = reserve_file(file, named, from_options(ReserveSettings, options), as_of, progress)
     warn_about(reserved)
     if as_json:
         print(reserved.report.to_json())

@@ -1,5 +1,6 @@
 """`tailband inspect` and `tailband reset`."""
 
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -21,39 +22,50 @@ def inspect(
     as_json: Annotated[bool, Option("--json", help="Print the report as it stood at the snapshot.")] = False,
 ) -> None:
     """Show what the newest snapshot holds. The daemon may be running."""
-    from ...estimators.state import restore_state
-    from ..report import Records, Report
-    from ..snapshots.entries import new_monitor, settings_of
     from ..snapshots.folder import StateFolder
-    from .tables import describe_records
 
     with input_errors():
         snapshot = _newest(StateFolder(state_dir), with_states=as_json)
-    header = snapshot.header
-    if as_json:
-        reports = [Report(confidence=header.confidence, records=Records())]
-        for entry in header.monitors:
-            monitor = new_monitor(settings_of(entry), header.confidence)
+        print(_report_of(snapshot) if as_json else "\n".join(map(plain, _described(snapshot))))
+
+
+def _report_of(snapshot: "Snapshot") -> str:
+    from ...estimators.state import restore_state
+    from ..report import Records, Report
+    from ..snapshots.entries import new_monitor, settings_of, usable
+
+    confidence = snapshot.header.confidence
+    reports = [Report(confidence=confidence, records=Records())]
+    for entry in snapshot.header.monitors:
+        with usable(entry.name):
+            monitor = new_monitor(settings_of(entry), confidence, live=False)
             restore_state(monitor, snapshot.states.pop(entry.name), own=True)
             reports.append(monitor.report())
-        print(Report.joined(reports).to_json())
-        return
+    return Report.joined(reports).to_json()
+
+
+def _described(snapshot: "Snapshot") -> Iterator[str]:
+    from ..report import Records
+    from ..snapshots.entries import usable
+    from .tables import describe_records
+
+    header = snapshot.header
     when = datetime.fromtimestamp(header.written, UTC).isoformat(timespec="seconds")
-    lines = [f"{snapshot.path.name}, written at {when} by Tailband {header.version}."]
+    yield f"{snapshot.path.name}, written at {when} by Tailband {header.version}."
     for entry in header.monitors:
-        lines += ["", f"{entry.name} ({entry.kind}), from {entry.settings['source']}"]
-        lines.append(f"  {describe_records(Records.model_validate(entry.records))}")
-        inputs = entry.position["inputs"]
-        for number, offset in inputs.get("offsets", {}).items():
-            lines.append(f"  {entry.origin['source.topic']}/{number}: next offset {offset}")
-        for name, lane in inputs.get("lanes", {}).items():
-            for inode, at in ((file["inode"], file["cursor"]) for file in lane["files"]):
-                lines.append(f"  {name} (inode {inode}): {at['lines']} lines, {at['offset']} bytes")
-    print("\n".join(map(plain, lines)))
+        with usable(entry.name):
+            yield from ("", f"{entry.name} ({entry.kind}), from {entry.settings['source']}")
+            yield f"  {describe_records(Records.model_validate(entry.records))}"
+            inputs = entry.position["inputs"]
+            for number, offset in inputs.get("offsets", {}).items():
+                yield f"  {entry.origin['source.topic']}/{number}: next offset {offset}"
+            for name, lane in inputs.get("lanes", {}).items():
+                for inode, at in ((file["inode"], file["cursor"]) for file in lane["files"]):
+                    yield f"  {name} (inode {inode}): {at['lines']} lines, {at['offset']} bytes"
 
 
 def reset(config: Config, monitor: Annotated[str, Argument(metavar="MONITOR", help="Its name.")]) -> None:
-    """Forget one monitor's state, so that it reads its source from the start. Stop the daemon first."""
+    """Forget one monitor's state, so that it starts afresh. Stop the daemon first."""
     from ...config.loading import load_pipeline
     from ..snapshots.entries import new_header
     from ..snapshots.folder import StateFolder
@@ -61,6 +73,7 @@ def reset(config: Config, monitor: Annotated[str, Argument(metavar="MONITOR", he
     with input_errors():
         state = load_pipeline(config).state
         folder = StateFolder(state.dir)
+        _newest(folder, with_states=False)  # before the lock, which would make the folder
         with folder.locked():
             snapshot = _newest(folder, with_states=True)
             if monitor not in (names := list(snapshot.states)):

@@ -12,9 +12,10 @@ from rich.console import Console
 from rich.table import Table
 
 from ...config.errors import plain
-from ..report import Bounds, Instrument, Pair, Records, Report
+from ..report import Bounds, Fit, Instrument, Pair, Records, Report, Sampling
 
 DIAGONAL = (0.05, 0.25, 0.5, 0.75, 0.95)
+CHANGES_SHOWN = 3
 
 
 class KnownPair(Protocol):
@@ -66,25 +67,69 @@ def print_report(report: Report, truth: Truth | None = None) -> None:
     console = open_console()
     console.print(describe_records(report.records))
     for sampling in report.sampling:
-        span = f"the last {sampling.window:,} observations" if sampling.window else "all history"
-        console.print(f"Log returns every {sampling.sample}, over {span}; estimator: {sampling.estimator}.")
+        console.print(plain(_describe_sampling(sampling)))
+    as_they_are = {sampling.monitor for sampling in report.sampling if sampling.returns != "log"}
     headings = ["estimate", f"{report.confidence:.0%} interval", *(["true"] if truth else [])]
     for instrument in report.instruments:
         last = f", last {instrument.last_price:.10g} at {instrument.last_time}" if instrument.ticks else ""
         title = f"{instrument.symbol}: {instrument.ticks:,} ticks, {instrument.n:,} returns{last}"
-        print_section(console, title, _quantile_table(instrument, headings, truth), instrument.notes)
+        table = _quantile_table(instrument, headings, truth, instrument.monitor in as_they_are)
+        print_section(console, title, table, instrument.notes)
     for pair in report.pairs:
         title = f"{pair.x} and {pair.y}: {pair.n:,} observations"
         print_section(console, title, _pair_table(pair, headings, truth), pair.notes)
+        if pair.change_count > CHANGES_SHOWN:
+            console.print(f"The last {CHANGES_SHOWN} of {pair.change_count:,} changes:")
+        for change in pair.changes[-CHANGES_SHOWN:]:
+            console.print(
+                f"Change at {change.time}: tau from about {change.tau_before:z.2f} to "
+                f"{change.tau_after:z.2f}."
+            )
+        if pair.fit is not None and (pair.fit.families or pair.fit.notes):
+            title = f"Families for {pair.x} and {pair.y}, the most likely first"
+            print_section(console, title, _family_table(pair.fit), pair.fit.notes)
+    if any(pair.fit and pair.fit.families for pair in report.pairs):
+        console.print(
+            "\nA p-value under 0.05 rejects the family. With much data every family may be rejected."
+        )
     if any(pair.copula for pair in report.pairs):
         console.print(
             "\nLower tail 5%: the chance that one is in its worst 5% when the other is; it would be 0.05 "
             "if they were independent. C(u, u): the chance that both are below their quantile u; u * u if "
-            "independent. A simultaneous band holds at all levels at once, and --json gives them all."
+            f"independent. Its band is of the kind '{report.pairs[0].band_kind}'; --json gives all levels."
         )
 
 
-def _quantile_table(instrument: Instrument, headings: list[str], truth: Truth | None) -> Table | None:
+def _describe_sampling(sampling: Sampling) -> str:
+    what = {"log": "Log returns", "difference": "Differences", "raw": "Values"}[sampling.returns]
+    parts = [
+        f"{what} in refresh time, to {sampling.sample}"
+        if sampling.refresh
+        else f"{what} every {sampling.sample}",
+        sampling.hours and f"within {sampling.hours}",
+        sampling.ar1 and "through an AR(1) filter",
+        sampling.volatility_halflife and "standardised by volatility",
+        f"over the last {sampling.window:,} observations" if sampling.window else "over all history",
+    ]
+    return f"{', '.join(str(part) for part in parts if part)}; estimator: {sampling.estimator}."
+
+
+def _family_table(fit: Fit) -> Table | None:
+    table = new_table("family", "parameters", "tails", "log-lik.", "in band", fit.statistic, "p-value")
+    for x in fit.families:
+        parameters = ", ".join(
+            f"{name} {value:.4g}" for name, value in x.parameters.items() if value or name != "rotation"
+        )
+        figures = f"{x.log_likelihood:,.1f}", "yes" if x.inside_band else "no", f"{x.distance:.3g}"
+        table.add_row(
+            x.family, parameters, f"{x.lower_tail:.2f} {x.upper_tail:.2f}", *figures, f"{x.p_value:.3f}"
+        )
+    return table if fit.families else None
+
+
+def _quantile_table(
+    instrument: Instrument, headings: list[str], truth: Truth | None, as_it_is: bool
+) -> Table | None:
     if all(value is None for value in instrument.quantiles.values()):
         return None
     # Returns range from a day's 5% to a second's 0.001%, so the largest sets the decimals.
@@ -92,7 +137,7 @@ def _quantile_table(instrument: Instrument, headings: list[str], truth: Truth | 
     decimals = max(1 - math.floor(math.log10(largest or 1)), 0)
 
     def percent(value: float | None) -> str:
-        return "-" if value is None else f"{value:z.{decimals}%}"
+        return "-" if value is None else f"{value:z.4g}" if as_it_is else f"{value:z.{decimals}%}"
 
     table = new_table("quantile of returns", *headings)
     for key, value in instrument.quantiles.items():
@@ -124,6 +169,8 @@ def _pair_table(pair: Pair, headings: list[str], truth: Truth | None) -> Table |
         i = pair.levels.index(u)
         interval = pair.lower[i][i], pair.upper[i][i]
         add(f"C({u}, {u})", pair.copula[i][i], interval, known.diagonal(u) if known else None)
+        if pair.fit and pair.fit.smooth_copula:
+            add(f"  {pair.fit.smoother}", pair.fit.smooth_copula[i][i], None, None)
     return table
 
 

@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING
 
 import typer
 
@@ -13,18 +13,16 @@ from ...config.errors import InputError, plain
 if TYPE_CHECKING:
     from ..replaying import Replayed
 
-Model = TypeVar("Model")
-
 
 def warn(message: str) -> None:
     print(plain(message), file=sys.stderr)
 
 
 def warn_about(replayed: "Replayed") -> None:
-    for warning in (*replayed.warnings, *replayed.bad_rows):
+    if replayed.understood:
+        warn(replayed.understood)
+    for warning in replayed.all_warnings():
         warn(f"warning: {warning}")
-    if (unshown := sum(replayed.report.records.rejected.values()) - len(replayed.bad_rows)) > 0:
-        warn(f"warning: and {unshown:,} more rejected rows")
 
 
 @contextmanager
@@ -35,18 +33,6 @@ def input_errors() -> Iterator[None]:
     except InputError as error:
         warn(f"error: {error}")
         raise typer.Exit(2) from None
-
-
-def from_flags(model: Callable[..., Model], **flags: Any) -> Model:
-    """Build settings whose fields are named as the flags are."""
-    from pydantic import ValidationError
-
-    try:
-        return model(**flags)
-    except ValidationError as invalid:
-        error = invalid.errors()[0]
-        flag = f"--{str(error['loc'][0]).replace('_', '-')}: " if error["loc"] else ""
-        raise InputError(f"{flag}{error['msg'].removeprefix('Value error, ')}.") from None
 
 
 @contextmanager

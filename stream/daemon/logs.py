@@ -48,5 +48,6 @@ def start_logging(settings: LogSettings) -> None:
     level = logging.getLevelNamesMapping()[settings.level.upper()]
     logging.basicConfig(handlers=[handler], level=max(level, logging.WARNING), force=True)
     logging.getLogger("tailband").setLevel(level)
+    handler.addFilter(lambda record: "blocking the event loop" not in record.getMessage())  # a busy core
     logging.captureWarnings(True)
     logging.raiseExceptions = False  # the log may be on the disk that is full

@@ -3,17 +3,19 @@
 import functools
 import logging
 import time
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 from ...config.durations import SECOND
 from ...config.pipeline import Pipeline
-from ...connectors.batch import Batch
+from ...connectors.batch import Batch, Rejects
 from ...connectors.live.inputs import Health
 from ..assembly import Reader
 from ..dependence.monitor import DependenceMonitor
 from ..engine import Engine, Feed
 from ..report import Report
 from ..web.estimate_metrics import render_estimates
+from .fitter import Fitter
 from .keeper import Keeper
 from .outputs import Rejected, Sink
 from .status import Board, MonitorStatus, Published, SourceStatus, Status
@@ -43,6 +45,7 @@ class Loop:
         self._rejected = Rejected(pipeline.dead_letters and pipeline.dead_letters.path)
         by_name = {name: monitor for reader in readers for name, monitor in reader.monitors.items()}
         self._monitors = {settings.name: by_name[settings.name] for settings in pipeline.monitors}
+        self._fitter = Fitter(self._monitors)
         self._reports: dict[str, Report] = {}
         self._changed = set(self._monitors)
         self._last_record = dict.fromkeys((reader.settings.name for reader in readers), time.time())
@@ -56,13 +59,20 @@ class Loop:
         """An exception may leave a monitor half updated, so nothing is saved after one."""
         every = self._pipeline.state.every / SECOND
         chores = Chore(self._renew_status, 0.1), Chore(self._renew_report, 1), Chore(self._keeper.save, every)
+        unplaced = [x for x in self._readers if x.settings.kind == "kafka" and x.settings.start == "latest"]
+        self._fitter.start()
         while not stopping():
             self._engine.step()
+            if found := [x for x in unplaced if x.source.inputs.current() is not None]:
+                unplaced = [x for x in unplaced if x not in found]
+                self._keeper.save()  # or after a crash "latest" would be a later place
             for chore in chores:
                 chore.run_if_due()
             if not any(reader.source.busy for reader in self._readers):
                 time.sleep(NAP)
+        self._fitter.stopping.set()
         self._keeper.save()
+        self._fitter.join()
         if self._sinks:
             self._renew_report()
 
@@ -70,9 +80,14 @@ class Loop:
         if len(batch) or batch.rejects.counts:
             self._changed.update(reader.monitors)
             self._last_record[reader.settings.name] = time.time()
-            self._rejected.take(reader.settings.name, batch.rejects)
+            rejects = batch.rejects
+            if reader is not next(x for x in self._readers if x.settings.name == reader.settings.name):
+                rejects = _refused_by(reader, rejects)
+            self._rejected.take(reader.settings.name, rejects)
 
     def _renew_report(self) -> bool:
+        while self._fitter.renewed:
+            self._changed.add(self._fitter.renewed.popleft())
         if changed := bool(self._changed):
             self.board.published = self._published()
         return changed
@@ -117,3 +132,9 @@ class Loop:
         if problem != self._problems.get(name):
             log.warning("source %s: %s", name, problem or "it is being read again.")
         self._problems[name] = problem
+
+
+def _refused_by(reader: Reader, rejects: Rejects) -> Rejects:
+    """What a further reader of a source adds: the first has already shown the records that do not decode."""
+    own = [row for row in rejects.examples if row.input in reader.monitors]
+    return Rejects(Counter(row.reason for row in own), own, most=None)

@@ -10,7 +10,7 @@ from pathlib import Path
 from ...config.durations import SECOND
 from ...config.errors import InputError
 from ...config.sources import FileSink, KafkaSink
-from ...connectors.batch import Rejects
+from ...connectors.batch import FILTERED, Rejects
 from ...connectors.lines_file import append_lines
 from ..report import Report
 from .logs import Throttle
@@ -30,7 +30,7 @@ class Rejected:
         self.attempts = Attempts("dead_letters")
 
     def take(self, source: str, rejects: Rejects) -> None:
-        for reason in rejects.counts:
+        for reason in rejects.counts.keys() - {FILTERED}:
             if self._throttle.allows((source, reason)):
                 log.warning("rejected: %s", next(row for row in rejects.examples if row.reason == reason))
         if self._path is not None and rejects.examples:

@@ -32,12 +32,14 @@ def run_daemon(pipeline: Pipeline, config: Path, stopping: Callable[[], bool]) -
     with ExitStack() as stack:
         stack.enter_context(folder.locked())
         listener = stack.enter_context(bind(pipeline.http.listen))
-        if (snapshot := folder.load()) is not None:
-            require_fit(pipeline, snapshot.header, config)
+        snapshot = folder.load()
+        doubts = require_fit(pipeline, snapshot.header, config) if snapshot else []
         is_new = snapshot is None or any(x.name not in snapshot.states for x in pipeline.monitors)
         with blamed_on("a sink"):
             sinks = [Sink(number, settings) for number, settings in enumerate(pipeline.sink, start=1)]
         start_logging(pipeline.log)
+        for doubt in doubts:
+            log.warning("%s", doubt)
         readers = open_readers(pipeline, snapshot)
         for reader in readers:
             stack.enter_context(closing(reader.source))

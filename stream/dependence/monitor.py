@@ -8,11 +8,12 @@ import numpy as np
 from ...config.durations import SECOND, format_duration
 from ...config.errors import InputError
 from ...config.settings import CONFIDENCE, MOST_INSTRUMENTS, DependenceSettings
-from ...connectors.batch import BadRow, Rejects, TickBatch, Ticks
-from ...estimators.arrays import Floats
+from ...connectors.batch import FILTERED, BadRow, Rejects, TickBatch, Ticks
 from ...estimators.state import State, Stateful
-from ..report import Instrument, MonitorRecords, Records, Report, Sampling
-from ..sampling.sampler import Sampler
+from ..report import Instrument, MonitorRecords, Records, Report, Sampling, iso_time
+from ..sampling.filters import ReturnFilters
+from ..sampling.hours import in_hours
+from ..sampling.sampler import Observations, Sampler
 from .instrument import ReturnQuantiles
 from .pair import PairCopula
 
@@ -22,10 +23,11 @@ TICKS_AT_ONCE = 1 << 16
 class DependenceMonitor(Stateful):
     """Named instruments are numbered in order of name, and others as their first ticks arrive.
 
-    Past the limit of instruments a `live` monitor rejects the new ones' ticks, and any other stops.
+    Past the limit of instruments a `live` monitor rejects the new ones' ticks, and any other stops. A live
+    one's report has the fits that another thread has made; any other makes them first.
     """
 
-    _state = ("symbols", "read", "skipped", "undecoded", "sampler", "quantiles", "pairs")
+    _state = ("symbols", "read", "skipped", "undecoded", "sampler", "filters", "quantiles", "pairs")
 
     def __init__(
         self, settings: DependenceSettings, confidence: float = CONFIDENCE, live: bool = False
@@ -36,7 +38,8 @@ class DependenceMonitor(Stateful):
         self.read = 0
         self.skipped = 0
         self.undecoded: dict[str, int] = {}
-        self.sampler = Sampler(settings.sample, settings.longest_gap, settings.lateness)
+        self.sampler = Sampler(settings)
+        self.filters = ReturnFilters(settings)
         self.quantiles: list[ReturnQuantiles] = []
         self.pairs: list[PairCopula] = []
         self._members: list[list[int]] = []  # of each pair, as x and y
@@ -57,6 +60,9 @@ class DependenceMonitor(Stateful):
             self.undecoded = dict(Counter(self.undecoded) + refused.counts)
         else:
             self.skipped += len(others)
+        if self.settings.hours is not None:
+            self.skipped += int((~(inside := in_hours(ticks.time, self.settings.hours))).sum())
+            ticks = ticks[inside]
         for start in range(0, len(ticks), TICKS_AT_ONCE):
             self._observe(self.sampler.feed(ticks[start : start + TICKS_AT_ONCE]))
             for reason, dropped in self.sampler.refused.items():
@@ -65,6 +71,8 @@ class DependenceMonitor(Stateful):
 
     def finish(self) -> None:
         self._observe(self.sampler.finish())
+        for pair in self.pairs:
+            pair.fits.keep(pair.table)
 
     @property
     def latest_time(self) -> float | None:
@@ -73,19 +81,24 @@ class DependenceMonitor(Stateful):
 
     def records(self) -> Records:
         sampler = self.sampler
-        rejected = Counter(self.undecoded) + Counter(late=sampler.late, future_time=sampler.gate.refuted)
+        rejected = Counter(self.undecoded) + Counter(
+            late=sampler.late, future_time=sampler.gate.refuted, off_market=sampler.off_market.refused
+        )
+        filtered = rejected.pop(FILTERED, 0)
         return Records(
             read=self.read,
             used=int(sampler.ticks.sum()),
-            skipped=self.skipped,
+            skipped=self.skipped + filtered,
             held=len(sampler.gate.held.ticks),
             rejected=dict(sorted(rejected.items())),
         )
 
     def report(self) -> Report:
         settings, records = self.settings, self.records()
+        for pair in () if self._live else self.pairs:
+            pair.fits.refresh()
         pairs = (
-            pair.describe(self.symbols[x], self.symbols[y], self._confidence)
+            pair.describe(self.symbols[x], self.symbols[y])
             for pair, (x, y) in zip(self.pairs, self._members, strict=True)
         )
         return Report(
@@ -93,12 +106,9 @@ class DependenceMonitor(Stateful):
             records=records,
             monitors=(MonitorRecords(monitor=settings.name, records=records),),
             sampling=(
-                Sampling(
-                    monitor=settings.name,
-                    sample=format_duration(settings.sample),
-                    max_gap=format_duration(settings.longest_gap),
-                    estimator=settings.estimator.value,
-                    window=settings.window,
+                Sampling.model_validate(
+                    settings.model_dump(mode="json")
+                    | {"monitor": settings.name, "max_gap": format_duration(settings.longest_gap)}
                 ),
             ),
             instruments=tuple(self._describe(self.symbols.index(symbol)) for symbol in sorted(self.symbols)),
@@ -154,24 +164,21 @@ class DependenceMonitor(Stateful):
         number = len(self.symbols)
         self.symbols.append(symbol)
         self.sampler.add_instrument()
+        self.filters.add_instrument()
         self.quantiles.append(ReturnQuantiles(self.settings.quantiles, self.settings.window))
         for other in range(number):
             self._members.append(sorted((other, number), key=self.symbols.__getitem__))
-            self.pairs.append(PairCopula(self.settings))
+            self.pairs.append(PairCopula(self.settings, self._confidence))
         return number
 
-    def _observe(self, returns: Floats) -> None:
-        if not len(returns):
+    def _observe(self, observed: Observations) -> None:
+        """A value at risk is of the returns as they are, so only the pairs get the filtered ones."""
+        if not len(observed.time):
             return
-        columns = np.ascontiguousarray(returns.T)
-        known = np.isfinite(columns)
-        for quantiles, column, is_known in zip(self.quantiles, columns, known, strict=True):
-            quantiles.update_many(column[is_known])
+        columns = np.ascontiguousarray(observed.returns.T)
+        for quantiles, column in zip(self.quantiles, columns, strict=True):
+            quantiles.update_many(column[np.isfinite(column)])
+        known = np.isfinite(columns := self.filters.applied(columns))
         for pair, members in zip(self.pairs, self._members, strict=True):
-            pair.update_many(columns[members].compress(known[members].all(axis=0), axis=1).T)
-
-
-def iso_time(nanoseconds: int) -> str:
-    """UTC, to the millisecond, or finer where the time is."""
-    unit = "ms" if nanoseconds % 10**6 == 0 else "us" if nanoseconds % 10**3 == 0 else "ns"
-    return str(np.datetime_as_string(np.datetime64(nanoseconds, "ns"), unit=unit))
+            both = known[members].all(axis=0)
+            pair.update_many(columns[members].compress(both, axis=1).T, observed.time[both])

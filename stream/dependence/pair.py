@@ -14,57 +14,85 @@ from ...estimators import (
     RecursiveKernelCopula,
     StreamingCopula,
 )
-from ...estimators.arrays import Floats
+from ...estimators.arrays import Floats, Integers
+from ...estimators.changes import ChangeDetector
 from ...estimators.copula.reading import TableReading, Tail
 from ...estimators.copula.streaming import read
 from ...estimators.results import FEWEST_FOR_INTERVAL, require_observations
 from ...estimators.state import Stateful
-from ..report import Pair, TailDependence
+from ..report import Pair, TailDependence, iso_time
+from .fits import Fits
 from .instrument import bounds
 
 TAILS: tuple[tuple[Tail, float], ...] = tuple(
     (tail, q) for tail in ("lower", "upper") for q in (0.01, 0.05, 0.1)
 )
 HEAVY_TIE = 0.02
+CHANGES_KEPT = 50
 RECURSIONS = {EstimatorName.RECURSIVE: RecursiveEmpiricalCopula, EstimatorName.KERNEL: RecursiveKernelCopula}
 
 
 class PairCopula(Stateful):
     """A recursive estimator gives the copula and its band. Tau, rho and the tails are always the table's."""
 
-    _state = ("table", "recursion")
+    _state = ("table", "recursion", "seen", "fits", "detector", "changes", "change_count")
 
-    def __init__(self, settings: DependenceSettings) -> None:
-        self._settings = settings
+    def __init__(self, settings: DependenceSettings, confidence: float) -> None:
+        self._settings, self._confidence = settings, confidence
+        self.seen = self.change_count = 0
+        self.fits, self.detector = Fits(settings, confidence), ChangeDetector()
+        self.changes: list[dict[str, Any]] = []
         self.table = StreamingCopula(settings.window)
         kind = RECURSIONS.get(settings.estimator)
         self.recursion = kind(settings.levels, kappa=settings.kappa) if kind else None
 
-    def update_many(self, returns: Floats) -> None:
-        self.table.update_many(returns)
+    def update_many(self, returns: Floats, times: Integers | None) -> None:
+        """Without `times` the order means nothing, and no change is looked for."""
+        if times is not None:
+            for change in self.detector.update_many(returns):
+                when = {"time": iso_time(int(times[change.row])), "observation": self.seen + change.row + 1}
+                self.changes = [
+                    *self.changes[1 - CHANGES_KEPT :],
+                    when | {"tau_before": change.before, "tau_after": change.after},
+                ]
+                self.change_count += 1
+        self.seen += len(returns)
+        if self._settings.has_fits and (due := len(returns) - self.seen % self._settings.fit_every) > 0:
+            self.table.update_many(returns[:due])
+            self.fits.keep(self.table)
+            self.table.update_many(returns[due:])
+        else:
+            self.table.update_many(returns)
         if self.recursion is not None:
             self.recursion.update_many(returns)
 
-    def describe(self, x: str, y: str, confidence: float) -> Pair:
-        settings = self._settings
+    def describe(self, x: str, y: str, of: str = "the return of") -> Pair:
+        settings, confidence, fit = self._settings, self._confidence, self.fits.latest
         fields: dict[str, Any] = {
             "monitor": settings.name,
             "x": x,
             "y": y,
             "n": self.table.n,
             "levels": settings.levels,
-            "band_kind": settings.band,
+            "band_kind": settings.band.value,
+            "changes": self.changes,
+            "change_count": self.change_count,
+            "fit": fit,
         }
         try:
             require_observations(self.table.n, FEWEST_FOR_INTERVAL)
-            reading = read(self.table, names=(f"the return of {x}", f"the return of {y}"))
+            reading = read(self.table, names=(f"{of} {x}", f"{of} {y}"))
         except NotEnoughData as reason:
             tails = tuple(TailDependence(tail=tail, q=q, estimate=None, interval=None) for tail, q in TAILS)
             return Pair(**fields, tail_dependence=tails, notes=(f"No estimates: {reason}.",))
         notes: list[str] = []
-        band = reading.band(np.array(settings.levels), confidence, settings.band)
+        if settings.has_fits and fit is None:
+            notes.append(f"No fit yet: one is made every {settings.fit_every:,} observations.")
+        if self.change_count and settings.window is None:
+            notes.append("The dependence has changed, so these estimates are an average over its history.")
+        band = reading.band(np.array(settings.levels), confidence, settings.band.value)
         if self.recursion is not None:
-            band = _checked(self.recursion.band(confidence, settings.band), band, reading, notes)
+            band = _checked(self.recursion.band(confidence, settings.band.value), band, reading, notes)
         tau, rho = reading.kendall_tau(confidence), reading.spearman_rho(confidence)
         tails = tuple(_tail(reading, tail, q, confidence, notes) for tail, q in TAILS)
         return Pair(

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 
 from ...config.errors import InputError
 from ...config.settings import CONFIDENCE, ReserveSettings
-from ...connectors.batch import BadRow, CellBatch, Rejects, SegmentKey
+from ...connectors.batch import FILTERED, BadRow, CellBatch, Rejects, SegmentKey
 from ...estimators.reserving.periods import Cell, RefusedCell, parse_cell
 from ...estimators.state import State, Stateful
 from ..report import MonitorRecords, Records, Report
@@ -35,7 +35,7 @@ class ReserveMonitor(Stateful):
         self.settings = settings
         self.keys: list[list[list[str]]] = []
         self.read = 0
-        self.unknown = 0
+        self.unknown = 0  # or filtered out
         self.rejected: dict[str, int] = {}
         self.triangles: list[SegmentTriangle] = []
         self._confidence, self._as_of, self._guard = confidence, as_of, guard
@@ -64,6 +64,7 @@ class ReserveMonitor(Stateful):
         rejects = Rejects(Counter(row.reason for row in refused), refused, most=None)
         self.read += len(batch.value) + batch.rejects.counts.total()
         self.rejected = dict(Counter(self.rejected) + batch.rejects.counts + rejects.counts)
+        self.unknown += self.rejected.pop(FILTERED, 0)
         return rejects
 
     @property

@@ -3,18 +3,23 @@
 import json
 import shlex
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import metadata
 from typing import Any
 
 from ...config.choices import EstimatorName
 from ...config.durations import format_duration
 from ...config.errors import InputError, quoted
+from ...config.formats import TickOptions
 from ...config.pipeline import PipedDependence, PipedMonitor, PipedReserve, Pipeline
 from ...config.sources import KafkaSource
 from ...connectors.live.inputs import Position
 from ..dependence.monitor import DependenceMonitor
 from ..reserves.monitor import ReserveMonitor
 from .format import Entry, Header
+
+SOFT = "?"  # marks a key of the origin whose change only gets a warning
 
 AnyMonitor = DependenceMonitor | ReserveMonitor
 
@@ -43,11 +48,30 @@ def entry_of(pipeline: Pipeline, settings: PipedMonitor, monitor: AnyMonitor, po
 
 
 def settings_of(entry: Entry) -> PipedMonitor:
-    return (PipedDependence if entry.kind == "dependence" else PipedReserve).model_validate(entry.settings)
+    with usable(entry.name):
+        return (PipedDependence if entry.kind == "dependence" else PipedReserve).model_validate(
+            entry.settings
+        )
 
 
-def require_fit(pipeline: Pipeline, header: Header, config: object) -> None:
-    """Refuse settings under which a saved state would mean something else."""
+@contextmanager
+def usable(name: str) -> Iterator[None]:
+    """Around the use of what a snapshot says about a monitor."""
+    try:
+        yield
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(
+            f"the saved state of the monitor {quoted(name)} is not as this version writes it "
+            f"({type(error).__name__}). Move the newest snapshot away to use the one before."
+        ) from error
+
+
+def require_fit(pipeline: Pipeline, header: Header, config: object) -> list[str]:
+    """Refuse settings under which a saved state would mean something else.
+
+    Gives warnings for changes in how a source is read, which are right if the feed itself has changed.
+    """
+    doubts = []
     saved = {entry.name: entry for entry in header.monitors}
     for settings in pipeline.monitors:
         if (entry := saved.get(settings.name)) is None:
@@ -59,11 +83,17 @@ def require_fit(pipeline: Pipeline, header: Header, config: object) -> None:
         for key in before:
             if before[key] != now.get(key, before[key]):
                 was, new = ("unset" if x is None else json.dumps(x) for x in (before[key], now[key]))
-                raise InputError(
-                    f"the monitor {quoted(settings.name)} was saved with {key} = {was}, and its state "
-                    f"does not fit {new}. Change that back, or start this monitor alone afresh: "
-                    f"tailband reset {shlex.quote(str(config))} {shlex.quote(settings.name)}"
+                saved_with = (
+                    f"the monitor {quoted(settings.name)} was saved with {key.removeprefix(SOFT)} = {was}"
                 )
+                reset = f"tailband reset {shlex.quote(str(config))} {shlex.quote(settings.name)}"
+                if not key.startswith(SOFT):
+                    raise InputError(
+                        f"{saved_with}, and its state does not fit {new}. Change that back, or start this "
+                        f"monitor alone afresh: {reset}"
+                    )
+                doubts.append(f"{saved_with}, and goes on with {new}. To drop what it has counted: {reset}")
+    return doubts
 
 
 def _kind(settings: PipedMonitor) -> Any:
@@ -75,6 +105,7 @@ def _shape(settings: PipedMonitor) -> dict[str, Any]:
     if isinstance(settings, PipedReserve):
         return {"kind": _kind(settings), "sum": settings.sum}
     names = ["sample", "lateness", "estimator", "window"]
+    names += ["returns", "refresh", "hours", "off_market", "ar1", "volatility_halflife"]
     names += ["quantiles"] if settings.window is None else []
     names += ["levels", "kappa"] if settings.estimator != EstimatorName.TABLE else []
     dumped = settings.model_dump(mode="json")
@@ -92,7 +123,7 @@ def _origin(pipeline: Pipeline, settings: PipedMonitor) -> dict[str, Any]:
         "source.kind": source.kind,
         "source.topic": source.topic if isinstance(source, KafkaSource) else None,
     }
-    if isinstance(settings, PipedReserve):
-        fields = source.fields.model_dump(mode="json")
-        origin |= {f"source.fields.{role}": fields[role] for role in ("value", "segment")}
-    return origin
+    reading = source.model_dump(mode="json", include={"path", *TickOptions.model_fields, "grain"})
+    reading |= {f"fields.{role}": name for role, name in source.fields.model_dump(mode="json").items()}
+    hard = ("fields.value", "fields.segment", "grain") if isinstance(settings, PipedReserve) else ()
+    return origin | {f"{'' if key in hard else SOFT}source.{key}": value for key, value in reading.items()}

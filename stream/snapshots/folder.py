@@ -5,7 +5,7 @@ import logging
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -30,6 +30,7 @@ class Snapshot:
 class StateFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._new_lock = ExitStack()
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -94,6 +95,8 @@ class StateFolder:
     def save(self, header: Header, states: Iterable[Mapping[str, Any]], keep: int) -> int:
         """Gives its size. An `OSError` leaves the earlier ones as they were."""
         older, unfinished = self.snapshots(), self.path / "unfinished.tmp"
+        if not self.path.exists():  # it was deleted under a running daemon, and its lock with it
+            self._new_lock.enter_context(self.locked())
         try:
             with unfinished.open("wb") as file:
                 write_snapshot(file, header, states)

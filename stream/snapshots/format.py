@@ -11,12 +11,13 @@ import hashlib
 import json
 import struct
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, BinaryIO, Literal
 
 import msgspec
 import numpy as np
 import zstandard
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from ...config.errors import InputError
 from ...estimators.state import State, plain_state
@@ -24,6 +25,7 @@ from ...estimators.state import State, plain_state
 FORMAT = 1
 MAGIC = b"TAILBAND"
 _START, _LENGTH = struct.Struct(">8sI"), struct.Struct(">Q")
+LARGEST_PIECE = 1 << 30
 _DIGEST_BYTES, _ARRAY = 32, 1
 
 
@@ -44,8 +46,8 @@ class Entry(BaseModel):
 
 class Header(BaseModel):
     version: str  # of Tailband
-    written: float  # Unix time
-    confidence: float
+    written: float = Field(ge=0, lt=1e11)  # Unix time
+    confidence: float = Field(gt=0, lt=1)
     monitors: list[Entry]
 
 
@@ -90,15 +92,30 @@ def read_snapshot(file: BinaryIO) -> tuple[Header, Iterator[State]]:
     decode = msgspec.msgpack.Decoder(ext_hook=_unpacked).decode
 
     def piece() -> bytes:
-        return frame.read(*_LENGTH.unpack(frame.read(_LENGTH.size)))
+        (length,) = _LENGTH.unpack(frame.read(_LENGTH.size))
+        return frame.read(min(length, LARGEST_PIECE))
 
     def states() -> Iterator[State]:
-        for _ in header.monitors:
-            rest, lengths = decode(piece())
-            yield rest | {name: [decode(piece()) for _ in range(length)] for name, length in lengths.items()}
+        with _decoding():
+            for _ in header.monitors:
+                rest, lengths = decode(piece())
+                yield rest | {
+                    name: [decode(piece()) for _ in range(length)] for name, length in lengths.items()
+                }
 
-    header = Header.model_validate(json.loads(piece()))
+    with _decoding():
+        header = Header.model_validate(json.loads(piece()))
     return header, states()
+
+
+@contextmanager
+def _decoding() -> Iterator[None]:
+    try:
+        yield
+    except OSError:
+        raise
+    except Exception as error:
+        raise Damaged("its checksum holds, but its content is not that of a snapshot") from error
 
 
 def _checked_format(file: BinaryIO) -> int:

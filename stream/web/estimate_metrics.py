@@ -18,13 +18,20 @@ MEANINGS = {
     "copula_band_lower": "The lower edge of the copula's band.",
     "copula_band_upper": "The upper edge of the copula's band.",
     "copula_band_width": "The band's largest width.",
+    "copula_smooth": "The smoother's estimate of the copula.",
+    "dependence_changes_total": "Alarms for a change in a pair's dependence.",
+    "fit_observations": "The observations that a pair's fits rest on.",
+    "fit_p_value": "The p-value of a family's goodness of fit.",
+    "fit_log_likelihood": "A fitted family's log-likelihood, over that of independence.",
+    "fit_inside_band": "1 if a fitted family stays inside the band.",
+    "fit_tail_dependence": "A fitted family's tail coefficient.",
     "observations": "The observations that a pair's estimates rest on.",
     **_with_interval("kendall_tau", "Kendall's tau-b."),
     **_with_interval("spearman_rho", "Spearman's rho."),
     **_with_interval(
         "tail_dependence", "The chance that one return is in its outer share q when the other is."
     ),
-    **_with_interval("return_quantile", "A quantile of the sampled log returns."),
+    **_with_interval("return_quantile", "A quantile of the sampled returns."),
     "reserve": "The chain-ladder reserve.",
     "mack_standard_error": "Mack's standard error of the reserve.",
     "cdr_standard_error": "The standard error of the next period's claims development result (CDR).",
@@ -71,6 +78,13 @@ def _add_estimate(
 def _add_pair(families: Families, pair: Pair, settings: MetricsSettings) -> None:
     labels = {"monitor": pair.monitor, "x": pair.x, "y": pair.y}
     families.add("observations", pair.n, **labels)
+    families.add("dependence_changes_total", pair.change_count, **labels)
+    families.add("fit_observations", pair.fit and pair.fit.n, **labels)
+    for fit in pair.fit.families if pair.fit else ():
+        for figure in ("p_value", "log_likelihood", "inside_band"):
+            families.add(f"fit_{figure}", getattr(fit, figure), **labels, family=fit.family)
+        for tail, value in (("lower", fit.lower_tail), ("upper", fit.upper_tail)):
+            families.add("fit_tail_dependence", value, **labels, family=fit.family, tail=tail)
     _add_estimate(families, "kendall_tau", pair.kendall_tau, pair.kendall_tau_interval, labels)
     _add_estimate(families, "spearman_rho", pair.spearman_rho, pair.spearman_rho_interval, labels)
     for tail in pair.tail_dependence:
@@ -81,6 +95,7 @@ def _add_pair(families: Families, pair: Pair, settings: MetricsSettings) -> None
     rows = zip(pair.lower, pair.upper, strict=True)
     families.add("copula_band_width", max(max(map(float.__sub__, high, low)) for low, high in rows), **labels)
     grids = {"copula": pair.copula, "copula_band_lower": pair.lower, "copula_band_upper": pair.upper}
+    grids |= {"copula_smooth": pair.fit.smooth_copula} if pair.fit and pair.fit.smooth_copula else {}
     for u, v in dict.fromkeys(settings.points):
         if u in pair.levels and v in pair.levels:
             for name, grid in grids.items():

@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tailband.config.settings import TickFormat
+from tailband.config.formats import TickFormat
 from tailband.connectors.batch import Rejects, Ticks
-from tailband.connectors.file_replay import FileReplay, open_tick_files
-from tailband.connectors.ordering import OutOfOrder, Spill, merged
+from tailband.connectors.ticks.ordering import OutOfOrder, Spill, merged
+from tailband.connectors.ticks.replay import FileReplay, open_tick_files
 from tests.reference.samples import pieces
 
 CLEAN = "time,symbol,price\n2024-03-13 09:30:00,NA,10.5\n2024-03-13 09:30:01,007,1200.25\n"
@@ -89,7 +89,6 @@ def test_the_file_names_the_symbol(saved):
 
 BAD = {
     ",A,1": "bad_time",
-    "time,symbol,price": "bad_time",
     "2024-03-13 09:30:00,,1": "no_symbol",
     "2024-03-13 09:30:00,A,0": "bad_price",
     "2024-03-13 09:30:00,A,-1": "bad_price",
@@ -106,7 +105,7 @@ GOOD = ["2024-03-13 09:30:00,A,1.5", '2024-03-13 09:30:00,"A,B",1.5', '2024-03-1
 
 
 @given(
-    lines=st.lists(st.sampled_from([*BAD, *GOOD, ""]), max_size=30),
+    lines=st.lists(st.sampled_from([*BAD, *GOOD, "", "Time,Symbol,Price"]), max_size=30),
     block_bytes=st.integers(1, 400),
     line_end=st.sampled_from(["\n", "\r\n"]),
 )

@@ -256,3 +256,27 @@ def test_json_claims_and_their_segments(tmp_path):
     keys = [(), (("LOB", "fire"),), (("a", "x"), ("b", "2"))]
     assert follower.cells == [(key, "2019", "12", 5) for key in keys]
     assert follower.reasons == {"bad_segment": 2, "bad_value": 2, "bad_json": 1}
+
+
+def test_a_writer_that_starts_again_with_other_columns(tmp_path):
+    (tmp_path / "feed.csv").write_text(HEADER + rows(1, 3) + "price,size,time,symbol\n3,9,1700000003,A\n")
+    follower = Follower(tmp_path)
+    assert (follower.drain(), follower.bad) == ([1, 2, 3], [])
+
+
+def test_a_new_file_that_begins_like_a_finished_one_is_read(tmp_path):
+    (tmp_path / "a.csv").write_text(HEADER + rows(1, 4))
+    follower = Follower(tmp_path, "*.csv*")
+    follower.drain()
+    (tmp_path / "a.csv").unlink()
+    follower.drain()
+    (tmp_path / "b.csv.gz").write_bytes(gzip.compress((HEADER + rows(1, 2) + rows(7, 12)).encode()))
+    assert follower.drain() == [1, 2, 3, 1, 7, 8, 9, 10, 11]
+
+
+def test_a_folder_that_comes_later_and_its_unfinished_files(tmp_path):
+    follower = Follower(tmp_path, "feed")
+    (tmp_path / "feed").mkdir()
+    for name in ("a.csv", "a.csv.bak", "b.csv.part"):
+        (tmp_path / "feed" / name).write_text(HEADER + rows(1, 3))
+    assert follower.drain() == [1, 2]

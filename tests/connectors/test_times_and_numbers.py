@@ -93,7 +93,7 @@ def test_the_date_order_comes_from_the_whole_file():
     assert times("01/02/2024", order=DateOrder.MONTH_FIRST) == [np.datetime64("2024-01-02")]
 
 
-@pytest.mark.parametrize("text", ["45364.6", "34200", "93000123", "1.71034E+12", "14:30:05"])
+@pytest.mark.parametrize("text", ["34200.6", "34200", "93000123", "1.71034E+12", "14:30:05"])
 def test_numbers_that_may_be_anything_are_not_taken_for_times(text):
     assert times(text) == [None]
 

@@ -3,9 +3,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tailband.config.settings import DependenceSettings, TickFormat
+from tailband.config.formats import TickFormat
+from tailband.config.settings import DependenceSettings
 from tailband.connectors.batch import TickBatch, Ticks
-from tailband.connectors.file_replay import FileReplay, open_tick_files
+from tailband.connectors.ticks.replay import FileReplay, open_tick_files
 from tailband.estimators.state import export_state, restore_state
 from tailband.stream.dependence.monitor import DependenceMonitor
 from tailband.stream.engine import Engine, Feed

@@ -63,7 +63,10 @@ def test_the_table_shows_the_reports_numbers(tailband, report_of, ticks):
         result.stdout.split()
     )
     assert "every 5s" in result.stdout
-    assert result.stderr == ""
+    assert result.stderr == (
+        "Read the layout long: 'time' as the time, 'symbol' as the symbol, 'price' as the price; "
+        "times: year first, UTC unless they say otherwise.\n"
+    )
 
 
 def test_a_window(report_of, ticks):
@@ -99,8 +102,8 @@ def test_bad_rows_are_counted_and_the_first_few_shown(tailband, report_of, ticks
     report, warnings = report_of("replay", ticks), tailband("replay", ticks).stderr.splitlines()
     assert report["records"]["rejected"] == {"bad_price": 6, "bad_time": 1, "too_few_fields": 1}
     assert (report["records"]["read"], report["pairs"]) == (5008, clean["pairs"])
-    assert warnings[1] == f"warning: {ticks}, line 12: too few fields: '2024-03-13 09:30:00,A'"
-    assert warnings[5:] == ["warning: and 3 more rejected rows"]
+    assert warnings[2] == f"warning: {ticks}, line 12: too few fields: '2024-03-13 09:30:00,A'"
+    assert warnings[6:] == ["warning: and 3 more rejected rows"]
 
 
 def test_what_cannot_be_known_is_null_with_the_reason(tailband, report_of, saved):
@@ -140,7 +143,7 @@ BAD_FILES = {
     "two prices": ("time,price,Price\n1,1,1\n", "names the column 'price' twice"),
     "ambiguous dates": ("date,close\n01/02/2024,1\n", "--date-order"),
     "cut gzip": (gzip.compress((HEADER + ROW * 99).encode())[:-9], "cut short"),
-    "workbook": (b"PK\x03\x04...", "a zip archive or a workbook"),
+    "workbook": (b"PK\x03\x04...", "the zip archive or workbook is cut short"),
     "noise": (np.random.default_rng(0).bytes(5000), "found no time column"),
     "endless line": (HEADER + "x" * 3_000_000, "longer than the limit"),
     "endless header": ("x," * 20_000 + "\n", "limit of 10,000 columns"),
@@ -167,7 +170,10 @@ def test_a_hopeless_file_gets_one_message(error_of, tmp_path, case):
         (["--window", "3"], "--window: "),
         (["--window", "100", "--estimator", "kernel"], "needs the estimator 'table'"),
         (["missing.csv"], "missing.csv: no such file"),
-        (["."], "this is a folder"),
+        (["--timezone", "Europe/Berlim"], "Did you mean 'Europe/Berlin'?"),
+        (["--encoding", "rot13"], "is no encoding"),
+        (["--where", "symbol=Z"], "no row passes the filter"),
+        (["--hours", "9-5"], "--hours: write hours like"),
     ],
 )
 def test_a_bad_flag_gets_one_message(error_of, ticks, flags, cause):
@@ -179,7 +185,6 @@ def test_limits(error_of, report_of, saved, ticks):
     assert "limit of 100 instruments" in error_of("replay", crowded)
     assert len(report_of("replay", crowded, "--symbols", "S1,S2")["pairs"]) == 1
     assert "named twice" in error_of("replay", ticks, ticks)
-    assert "limit of 1,000" in error_of("replay", *[ticks] * 1001)
     ticks.write_text(HEADER + "".join(ROW.replace("A", f"S{i}") for i in range(100_001)))
     assert "limit of 100,000 symbols" in error_of("replay", ticks, "--symbols", "S1")
 
@@ -197,7 +202,7 @@ def test_the_progress_bar_is_drawn_on_a_terminal_and_stays_out_of_the_results(ti
     os.close(screen)
     assert b"Replaying" in drawn
     piped = subprocess.run(command, capture_output=True, check=True)
-    assert (piped.stdout, piped.stderr) == (output, b"")
+    assert (piped.stdout, piped.stderr.count(b"\n")) == (output, 1)
 
 
 def test_help_imports_nothing_heavy():

@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tailband.config.durations import format_duration
+from tailband.config.settings import DependenceSettings
 from tailband.connectors.batch import Ticks
 from tailband.estimators.state import export_state
 from tailband.stream.sampling.sampler import Sampler
@@ -21,15 +22,15 @@ def ticks(*rows):
     return Ticks((time * SECOND).astype(np.int64), symbol.astype(np.int64), price.copy())
 
 
-def new_sampler(seconds=1, instruments=2):
-    sampler = Sampler(seconds * SECOND, max(1800, 10 * seconds) * SECOND, lateness=2 * SECOND)
+def new_sampler(seconds=1, instruments=2, **options):
+    sampler = Sampler(DependenceSettings(name="test", sample=f"{seconds}s", **options))
     for _ in range(instruments):
         sampler.add_instrument()
     return sampler
 
 
 def run(sampler, *batches):
-    return np.vstack([*map(sampler.feed, batches), sampler.finish()])
+    return np.vstack([x.returns for x in (*map(sampler.feed, batches), sampler.finish())])
 
 
 def steady(start, count):
@@ -54,9 +55,11 @@ def test_a_price_is_held_for_max_gap_and_no_longer():
 
 def test_a_slot_stays_open_for_the_allowed_lateness():
     sampler = new_sampler()
-    assert len(sampler.feed(ticks(*steady(0, 5), (4.9, 0, 2), (6.99, 1, 1)))) == 4
+    assert len(sampler.feed(ticks(*steady(0, 5), (4.9, 0, 2), (6.99, 1, 1))).time) == 4
     # The first is in time but not the last of its slot; the second is late.
-    np.testing.assert_allclose(sampler.feed(ticks((4.5, 0, 8), (7, 1, 1), (4.95, 0, 16))), [[UP, NAN]])
+    np.testing.assert_allclose(
+        sampler.feed(ticks((4.5, 0, 8), (7, 1, 1), (4.95, 0, 16))).returns, [[UP, NAN]]
+    )
     assert (sampler.late, sampler.ticks.tolist(), sampler.last_price[0]) == (1, [7, 2], 2)
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import zstandard
 
 from tailband.config.loading import load_pipeline
 from tailband.stream.assembly import open_readers
@@ -177,3 +178,20 @@ def test_a_snapshot_of_format_1_goes_on(tmp_path):
         append(folder / "claims.csv", as_csv(cells(3, 7)[first_cell:], header=True))
         reports.append(advance(folder / "pipeline.toml")[0])
     assert reports[0] == approximately(reports[1])
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        (b"\0\0", b"\x7f\0", "its content"),
+        (b'"monitors"', b'"monitorz"', "its content"),
+        (b"sampler", b"samplez", "KeyError"),
+    ],
+)
+def test_wrong_content_under_a_right_checksum(tmp_path, error_of, old, new, cause):
+    (path,) = shutil.copytree(FORMAT_1 / "state", tmp_path / "state").iterdir()
+    data = path.read_bytes()
+    plain = zstandard.ZstdDecompressor().decompressobj().decompress(data[12:-32])
+    body = data[:12] + zstandard.compress(plain.replace(old, new, 1))
+    path.write_bytes(body + hashlib.sha256(body).digest())
+    assert cause in error_of("inspect", path.parent, "--json")

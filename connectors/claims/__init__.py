@@ -1,0 +1,1 @@
+"""Tables as the cells of claims triangles."""

@@ -1,0 +1,1 @@
+"""Tables as ticks: their columns, vendors' layouts, and their order in time."""
