@@ -1,6 +1,7 @@
 """The one loop that moves records from sources to monitors."""
 
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -52,13 +53,21 @@ class Engine:
 
     def run(self) -> Report:
         """Step to the end of every source, and close them."""
-        try:
+        with closing(self):
             while self.step():
                 pass
-        finally:
-            for feed in self._feeds:
-                feed.source.close()
         return self.report()
+
+    def close(self) -> None:
+        for feed in self._feeds:
+            feed.source.close()
 
     def report(self) -> Report:
         return Report.joined([monitor.report() for feed in self._feeds for monitor in feed.monitors])
+
+
+Run = Callable[[Sequence[Feed]], Report]
+
+
+def run_to_the_end(feeds: Sequence[Feed]) -> Report:
+    return Engine(feeds).run()

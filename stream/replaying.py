@@ -16,7 +16,7 @@ from ..connectors.ticks.file import TickFile
 from ..connectors.ticks.ordering import OutOfOrder
 from ..connectors.ticks.replay import FileReplay, open_tick_files
 from .dependence.monitor import DependenceMonitor
-from .engine import Engine, Feed
+from .engine import Feed, Run, run_to_the_end
 from .report import Report
 from .sampling.spacing import TICKS_LOOKED_AT, default_sample
 
@@ -60,18 +60,19 @@ def replay_files(
     settings: DependenceSettings,
     find_sample: bool = False,
     progress: Progress = lambda share: None,
+    run: Run = run_to_the_end,
 ) -> Replayed:
     """With `find_sample`, the data's spacing takes the place of `settings.sample`."""
     warnings: list[str] = []
     files = open_tick_files(places, named, settings.signed, warnings)
     try:
-        report, rejects = _replay(files, False, settings, find_sample, progress)
+        report, rejects = _replay(files, False, settings, find_sample, progress, run)
     except OutOfOrder as name:
         warnings.append(f"{name} is not in order of time, so the ticks were sorted first.")
     else:
         return Replayed(report, rejects.examples, warnings + _doubts(files), describe_files(files))
     # Outside the handler, whose traceback would keep the first attempt's tables alive.
-    report, rejects = _replay(files, True, settings, find_sample, progress)
+    report, rejects = _replay(files, True, settings, find_sample, progress, run)
     return Replayed(report, rejects.examples, warnings + _doubts(files), describe_files(files))
 
 
@@ -85,7 +86,12 @@ def describe_files(files: Sequence[TickFile]) -> str:
 
 
 def _replay(
-    files: Sequence[TickFile], sort: bool, settings: DependenceSettings, find_sample: bool, progress: Progress
+    files: Sequence[TickFile],
+    sort: bool,
+    settings: DependenceSettings,
+    find_sample: bool,
+    progress: Progress,
+    run: Run,
 ) -> tuple[Report, Rejects]:
     if find_sample:
         with closing(FileReplay(files, sort)) as source:
@@ -99,7 +105,7 @@ def _replay(
         progress(sum(batch.position.values()) / (size or 1))
 
     source = FileReplay(files, sort)
-    report = Engine([Feed(source, [DependenceMonitor(settings)], watch)]).run()
+    report = run([Feed(source, [DependenceMonitor(settings)], watch)])
     if not source.symbols:
         raise InputError(files[0].why_empty(rejects))
     for symbol in settings.symbols or ():

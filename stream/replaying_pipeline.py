@@ -9,7 +9,7 @@ from ..connectors.batch import Batch, Rejects, TickBatch
 from ..connectors.live.merging import LiveTicks
 from ..connectors.ticks.ordering import OutOfOrder, checked_batches, sorted_batches
 from .assembly import Reader, open_readers
-from .engine import Engine, Feed
+from .engine import Feed, Run, run_to_the_end
 from .replaying import Replayed
 from .report import Report
 
@@ -42,12 +42,12 @@ class _ToTheEnd:
             time.sleep(0 if source.busy else 0.005)
 
 
-def replay_pipeline(pipeline: Pipeline) -> Replayed:
+def replay_pipeline(pipeline: Pipeline, run: Run = run_to_the_end) -> Replayed:
     unsorted: list[str] = []
     while True:
         rejects = Rejects()
         try:
-            report = _replay(pipeline, unsorted, rejects)
+            report = _replay(pipeline, unsorted, rejects, run)
         except OutOfOrder as name:
             unsorted.append(str(name))
         else:
@@ -57,11 +57,11 @@ def replay_pipeline(pipeline: Pipeline) -> Replayed:
             )
 
 
-def _replay(pipeline: Pipeline, unsorted: list[str], rejects: Rejects) -> Report:
+def _replay(pipeline: Pipeline, unsorted: list[str], rejects: Rejects, run: Run) -> Report:
     def watch(batch: Batch) -> None:
         rejects.add(batch.rejects.counts, batch.rejects.examples)
 
     readers = open_readers(pipeline, None, finite=True)
-    return Engine(
+    return run(
         [Feed(_ToTheEnd(x, x.settings.name in unsorted), list(x.monitors.values()), watch) for x in readers]
-    ).run()
+    )

@@ -177,6 +177,8 @@ class Segment(Amounts):
     sigmas: tuple[float | None, ...]
     bands: tuple[CdrBand, ...]
     origins: tuple[Origin, ...]
+    triangle: tuple[tuple[float | None, ...], ...]
+    newest: tuple[int | None, ...]
     history: tuple[PastPeriod, ...]
     notes: tuple[str, ...]
 

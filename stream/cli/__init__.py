@@ -5,6 +5,7 @@ import typer
 from .daemon import check, run
 from .demo import demo
 from .fit import fit
+from .init import init
 from .publish import publish
 from .replay import replay
 from .reserve import reserve
@@ -17,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, replay, reserve, fit, run, check, inspect, reset, publish):
+for command in (demo, replay, reserve, fit, init, run, check, inspect, reset, publish):
     app.command()(command)
 
 

@@ -2,6 +2,7 @@
 
 import re
 import signal
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
@@ -15,19 +16,25 @@ from .terminal import input_errors, warn
 Config = Annotated[Path, Argument(metavar="CONFIG", help="A pipeline file in TOML.", readable=False)]
 
 
-def run(config: Config) -> None:
-    """Run a pipeline until it is stopped: follow its sources, save its state, serve its metrics."""
+def stop_signals() -> Callable[[], bool]:
+    """From now on a signal to stop only makes this function true."""
     signals: list[int] = []
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves it
             signal.signal(number, lambda number, frame: signals.append(number))
+    return lambda: bool(signals)
+
+
+def run(config: Config) -> None:
+    """Run a pipeline until it is stopped: follow its sources, save its state, serve its page and metrics."""
+    stopping = stop_signals()
     from ...config.loading import load_pipeline
 
     with input_errors():
         pipeline = load_pipeline(config)
         from ..daemon.service import run_daemon
 
-        if not run_daemon(pipeline, config, lambda: bool(signals)):
+        if not run_daemon(pipeline, config, stopping):
             raise Exit(1)
 
 

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from ...config.errors import from_options
 from .flags import FileFlags, JsonFlag, ModelFlags, with_groups
+from .html import HtmlFlag, require_place, write_html
 from .terminal import input_errors, warn_about
 
 Variable = Annotated[
@@ -26,6 +27,7 @@ def fit(
         bool, Option("--serial", help="The rows are a time series: allow for serial dependence.")
     ] = False,
     as_json: JsonFlag = False,
+    html: HtmlFlag = None,
     model: ModelFlags,
     text: FileFlags,
 ) -> None:
@@ -38,9 +40,11 @@ def fit(
     smoother = "bernstein" if model.degree or model.base else "local-linear"
     defaults = {"name": "fit", "sample": "1s", "families": "all", "smoother": smoother}
     with input_errors():
+        require_place(html)
         settings = from_options(DependenceSettings, defaults | model.given())
         fitted = fit_file(file, x, y, from_options(FileFormat, text.given()), settings, serial)
-    warn_about(fitted)
+        warn_about(fitted)
+        write_html(html, fitted.report)
     if as_json:
         print(fitted.report.to_json())
     else:

@@ -21,6 +21,10 @@ from ...config.choices import (
 from ...config.errors import InputError, quoted
 
 Column = Annotated[str | None, Option(metavar="NAME", help="The column's name, if it is not a usual one.")]
+ListenFlag = Annotated[
+    str | None,
+    Option(metavar="HOST:PORT", help="Of the page. Default: 127.0.0.1:9473, or any port if that is taken."),
+]
 JsonFlag = Annotated[bool, Option("--json", help="Print the whole report as JSON.")]
 
 

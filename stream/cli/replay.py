@@ -1,6 +1,8 @@
 """`tailband replay`."""
 
 import logging
+import time
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,11 +11,15 @@ from typer import Argument, Option
 
 from ...config.choices import EstimatorName, ReturnKind
 from ...config.errors import InputError, from_options
-from .flags import FileFlags, Group, JsonFlag, ModelFlags, TickFlags, with_groups
-from .terminal import input_errors, progress_bar, warn_about
+from .flags import FileFlags, Group, JsonFlag, ListenFlag, ModelFlags, TickFlags, with_groups
+from .html import HtmlFlag, require_place, write_html
+from .terminal import input_errors, progress_bar, warn, warn_about
 
 if TYPE_CHECKING:
+    from ..engine import Run
     from ..replaying import Replayed
+    from ..report import Report
+    from ..showing import Show
 
 
 @dataclass
@@ -66,6 +72,12 @@ def replay(
         Path | None, Option(metavar="FILE", help="Replay a pipeline's sources instead.", readable=False)
     ] = None,
     as_json: JsonFlag = False,
+    html: HtmlFlag = None,
+    speed: Annotated[
+        float | None, Option(metavar="N", help="Replay at N times the pace of the ticks.")
+    ] = None,
+    serve: Annotated[bool, Option("--serve", help="Show it on the live page, until Ctrl-C.")] = False,
+    listen: ListenFlag = None,
     sampling: SamplingFlags,
     model: ModelFlags,
     columns: TickFlags,
@@ -73,35 +85,64 @@ def replay(
 ) -> None:
     """Replay tick files: how each pair of instruments moves together, and how sure that is."""
     from ...config.formats import TickFormat
+    from ..engine import run_to_the_end
     from ..replaying import replay_files, replay_settings
 
-    with input_errors(), progress_bar("Replaying") as progress:
+    with input_errors(), ExitStack() as stack:
         options, of_files = sampling.given() | model.given(), columns.given() | text.given()
-        if config is not None:
-            if files or options or of_files:
-                raise InputError("with --config the files and settings are the pipeline's. Give no others.")
-            replayed = _replay_config(config)
-        elif not files:
+        if config is not None and (files or options or of_files):
+            raise InputError("with --config the files and settings are the pipeline's. Give no others.")
+        if config is None and not files:
             raise InputError("name one or more tick files, or a pipeline file with --config.")
-        else:
-            replayed = replay_files(
-                files, from_options(TickFormat, of_files), *replay_settings(options), progress
-            )
-    warn_about(replayed)
+        require_place(html)
+        show = _show(stack, speed, serve, listen) if html or serve or speed is not None else None
+        run = show.run if show else run_to_the_end
+        with progress_bar("Replaying") as progress:
+            if config is not None:
+                replayed = _replay_config(config, run)
+            else:
+                replayed = replay_files(
+                    files or [], from_options(TickFormat, of_files), *replay_settings(options), progress, run
+                )
+        warn_about(replayed)
+        write_html(html, replayed.report, show and show.board.published.trends)
+        _print(replayed.report, as_json)
+        if show and serve:
+            warn("The replay has ended. The page stays until Ctrl-C.")
+            with suppress(KeyboardInterrupt):
+                while True:
+                    show.keep_fresh()
+                    time.sleep(1)
+
+
+def _show(stack: ExitStack, speed: float | None, served: bool, listen: str | None) -> "Show":
+    from ..showing import Show
+    from ..web.server import bind, free_address, serve
+
+    if speed is not None and not 1e-3 <= speed <= 1e12:
+        raise InputError("--speed: give a positive number, such as 60 for a minute in each second.")
+    show = Show(speed, served)
+    if served:
+        listener = stack.enter_context(bind(listen or free_address(), "--listen"))
+        warn(f"The page is at {stack.enter_context(serve(listener, show.board))}")
+    return show
+
+
+def _print(report: "Report", as_json: bool) -> None:
     if as_json:
-        print(replayed.report.to_json())
-    else:
-        from .reserve_tables import print_reserves
-        from .tables import print_report
+        print(report.to_json(), flush=True)
+        return
+    from .reserve_tables import print_reserves
+    from .tables import print_report
 
-        print_report(replayed.report)
-        if replayed.report.reserve_totals:
-            print_reserves(replayed.report, records=False)
+    print_report(report)
+    if report.reserve_totals:
+        print_reserves(report, records=False)
 
 
-def _replay_config(config: Path) -> "Replayed":
+def _replay_config(config: Path, run: "Run") -> "Replayed":
     from ...config.loading import load_pipeline
     from ..replaying_pipeline import replay_pipeline
 
     logging.getLogger("kafka").setLevel(logging.CRITICAL)
-    return replay_pipeline(load_pipeline(config))
+    return replay_pipeline(load_pipeline(config), run)

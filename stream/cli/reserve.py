@@ -8,6 +8,7 @@ from typer import Argument, Option
 from ...config.choices import CdrFormula, LastSigma, SigmaDivisor
 from ...config.errors import InputError, from_options, quoted
 from .flags import ClaimsFlags, FileFlags, JsonFlag, with_groups
+from .html import HtmlFlag, require_place, write_html
 from .terminal import input_errors, progress_bar, warn_about
 
 
@@ -32,6 +33,7 @@ def reserve(
         str | None, Option(metavar="PERIOD", help="Use only the cells known by the end of this period.")
     ] = None,
     as_json: JsonFlag = False,
+    html: HtmlFlag = None,
     as_csv: Annotated[bool, Option("--csv", help="Print the figures by origin as CSV.")] = False,
     last_sigma: Annotated[
         LastSigma, Option(help="The rule for an age with one link ratio.")
@@ -61,6 +63,7 @@ def reserve(
     with input_errors(), progress_bar("Reading") as progress:
         if as_json and as_csv:
             raise InputError("--json and --csv both go to standard output. Choose one.")
+        require_place(html)
         options = {
             "name": "reserve",
             "incremental": incremental,
@@ -80,7 +83,9 @@ def reserve(
         }
         named = from_options(ClaimsFormat, columns.given() | text.given())
         reserved = reserve_file(file, named, from_options(ReserveSettings, options), as_of, progress)
-    warn_about(reserved)
+    with input_errors():
+        warn_about(reserved)
+        write_html(html, reserved.report)
     if as_json:
         print(reserved.report.to_json())
     else:

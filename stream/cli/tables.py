@@ -4,8 +4,6 @@ import io
 import math
 import sys
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import Protocol
 
 from rich import box
 from rich.console import Console
@@ -16,21 +14,6 @@ from ..report import Bounds, Fit, Instrument, Pair, Records, Report, Sampling
 
 DIAGONAL = (0.05, 0.25, 0.5, 0.75, 0.95)
 CHANGES_SHOWN = 3
-
-
-class KnownPair(Protocol):
-    def kendall_tau(self) -> float: ...
-    def spearman_rho(self) -> float: ...
-    def tail_dependence(self, q: float) -> float: ...
-    def diagonal(self, u: float) -> float: ...
-
-
-@dataclass(frozen=True)
-class Truth:
-    """The true values of a simulated market, to show beside the estimates."""
-
-    pair: Callable[[str, str], KnownPair]
-    quantile: Callable[[str, float], float]
 
 
 def open_console() -> Console:
@@ -63,21 +46,21 @@ def describe_records(records: Records) -> str:
     return f"{records.read:,} records: {records.used:,} used, {records.skipped:,} skipped, {rejected}."
 
 
-def print_report(report: Report, truth: Truth | None = None) -> None:
+def print_report(report: Report) -> None:
     console = open_console()
     console.print(describe_records(report.records))
     for sampling in report.sampling:
         console.print(plain(_describe_sampling(sampling)))
     as_they_are = {sampling.monitor for sampling in report.sampling if sampling.returns != "log"}
-    headings = ["estimate", f"{report.confidence:.0%} interval", *(["true"] if truth else [])]
+    headings = ["estimate", f"{report.confidence:.0%} interval"]
     for instrument in report.instruments:
         last = f", last {instrument.last_price:.10g} at {instrument.last_time}" if instrument.ticks else ""
         title = f"{instrument.symbol}: {instrument.ticks:,} ticks, {instrument.n:,} returns{last}"
-        table = _quantile_table(instrument, headings, truth, instrument.monitor in as_they_are)
+        table = _quantile_table(instrument, headings, instrument.monitor in as_they_are)
         print_section(console, title, table, instrument.notes)
     for pair in report.pairs:
         title = f"{pair.x} and {pair.y}: {pair.n:,} observations"
-        print_section(console, title, _pair_table(pair, headings, truth), pair.notes)
+        print_section(console, title, _pair_table(pair, headings), pair.notes)
         if pair.change_count > CHANGES_SHOWN:
             console.print(f"The last {CHANGES_SHOWN} of {pair.change_count:,} changes:")
         for change in pair.changes[-CHANGES_SHOWN:]:
@@ -127,9 +110,7 @@ def _family_table(fit: Fit) -> Table | None:
     return table if fit.families else None
 
 
-def _quantile_table(
-    instrument: Instrument, headings: list[str], truth: Truth | None, as_it_is: bool
-) -> Table | None:
+def _quantile_table(instrument: Instrument, headings: list[str], as_it_is: bool) -> Table | None:
     if all(value is None for value in instrument.quantiles.values()):
         return None
     # Returns range from a day's 5% to a second's 0.001%, so the largest sets the decimals.
@@ -142,35 +123,27 @@ def _quantile_table(
     table = new_table("quantile of returns", *headings)
     for key, value in instrument.quantiles.items():
         name = f"{100 * float(key):g}%" + (" (value at risk)" if key == "0.01" else "")
-        true = [percent(truth.quantile(instrument.symbol, float(key)))] if truth else []
-        table.add_row(name, percent(value), _span(instrument.quantile_intervals[key], percent), *true)
+        table.add_row(name, percent(value), _span(instrument.quantile_intervals[key], percent))
     return table
 
 
-def _pair_table(pair: Pair, headings: list[str], truth: Truth | None) -> Table | None:
+def _pair_table(pair: Pair, headings: list[str]) -> Table | None:
     if pair.copula is None or pair.lower is None or pair.upper is None:
         return None
-    table, known = new_table("dependence", *headings), truth.pair(pair.x, pair.y) if truth else None
+    table = new_table("dependence", *headings)
 
-    def add(name: str, value: float | None, interval: Bounds | None, true: float | None) -> None:
-        table.add_row(name, _decimal(value), _span(interval, _decimal), *([_decimal(true)] if known else []))
+    def add(name: str, value: float | None, interval: Bounds | None) -> None:
+        table.add_row(name, _decimal(value), _span(interval, _decimal))
 
-    add("Kendall's tau", pair.kendall_tau, pair.kendall_tau_interval, known.kendall_tau() if known else None)
-    add(
-        "Spearman's rho",
-        pair.spearman_rho,
-        pair.spearman_rho_interval,
-        known.spearman_rho() if known else None,
-    )
+    add("Kendall's tau", pair.kendall_tau, pair.kendall_tau_interval)
+    add("Spearman's rho", pair.spearman_rho, pair.spearman_rho_interval)
     for tail in pair.tail_dependence:
-        true = known.tail_dependence(tail.q) if known else None
-        add(f"{tail.tail} tail {tail.q:.0%}", tail.estimate, tail.interval, true)
+        add(f"{tail.tail} tail {tail.q:.0%}", tail.estimate, tail.interval)
     for u in filter(pair.levels.__contains__, DIAGONAL):
         i = pair.levels.index(u)
-        interval = pair.lower[i][i], pair.upper[i][i]
-        add(f"C({u}, {u})", pair.copula[i][i], interval, known.diagonal(u) if known else None)
+        add(f"C({u}, {u})", pair.copula[i][i], (pair.lower[i][i], pair.upper[i][i]))
         if pair.fit and pair.fit.smooth_copula:
-            add(f"  {pair.fit.smoother}", pair.fit.smooth_copula[i][i], None, None)
+            add(f"  {pair.fit.smoother}", pair.fit.smooth_copula[i][i], None)
     return table
 
 

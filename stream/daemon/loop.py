@@ -10,6 +10,7 @@ from ...config.durations import SECOND
 from ...config.pipeline import Pipeline
 from ...connectors.batch import Batch, Rejects
 from ...connectors.live.inputs import Health
+from ...estimators.arrays import Floats
 from ..assembly import Reader
 from ..dependence.monitor import DependenceMonitor
 from ..engine import Engine, Feed
@@ -18,10 +19,11 @@ from ..web.estimate_metrics import render_estimates
 from .fitter import Fitter
 from .keeper import Keeper
 from .outputs import Rejected, Sink
-from .status import Board, MonitorStatus, Published, SourceStatus, Status
+from .status import Arrivals, Board, MonitorStatus, Published, SourceStatus, Status
 
 log = logging.getLogger(__name__)
 
+STALE = 15.0  # seconds without a tick, or three slots if that is longer
 NAP = 0.02  # seconds between looks at quiet sources
 
 
@@ -48,7 +50,8 @@ class Loop:
         self._fitter = Fitter(self._monitors)
         self._reports: dict[str, Report] = {}
         self._changed = set(self._monitors)
-        self._last_record = dict.fromkeys((reader.settings.name for reader in readers), time.time())
+        self._arrivals = {reader.settings.name: Arrivals() for reader in readers}
+        self._trends: dict[tuple[str, str, str], Floats] = {}
         self._problems: dict[str, str | None] = {}
         self._engine = Engine(
             [Feed(x.source, list(x.monitors.values()), functools.partial(self._watch, x)) for x in readers]
@@ -79,10 +82,11 @@ class Loop:
     def _watch(self, reader: Reader, batch: Batch) -> None:
         if len(batch) or batch.rejects.counts:
             self._changed.update(reader.monitors)
-            self._last_record[reader.settings.name] = time.time()
             rejects = batch.rejects
             if reader is not next(x for x in self._readers if x.settings.name == reader.settings.name):
                 rejects = _refused_by(reader, rejects)
+            else:
+                self._arrivals[reader.settings.name].add(len(batch) or rejects.counts.total())
             self._rejected.take(reader.settings.name, rejects)
 
     def _renew_report(self) -> bool:
@@ -97,11 +101,14 @@ class Loop:
             name: monitor.report() if name in self._changed else self._reports[name]
             for name, monitor in self._monitors.items()
         }
+        for name in self._changed:
+            if isinstance(monitor := self._monitors[name], DependenceMonitor):
+                self._trends = self._trends | monitor.trends(self._reports[name])
         self._changed = set()
         for sink in self._sinks:
             sink.reports = self._reports
         report = Report.joined(list(self._reports.values()))
-        return Published(report, render_estimates(report, self._pipeline.metrics))
+        return Published(report, render_estimates(report, self._pipeline.metrics), self._trends)
 
     def _renew_status(self) -> None:
         self.board.status = self._status()
@@ -113,7 +120,7 @@ class Loop:
             MonitorStatus(name, x.records(), x.latest_time if isinstance(x, DependenceMonitor) else None)
             for name, x in self._monitors.items()
         )
-        sources = tuple(map(self._source_status, self._last_record))
+        sources = tuple(map(self._source_status, self._arrivals))
         return Status(sources, tuple(monitors), keeper.attempts, keeper.time, keeper.size, tuple(outputs))
 
     def _source_status(self, name: str) -> SourceStatus:
@@ -126,7 +133,11 @@ class Loop:
         worst = (max(getattr(health, figure) for health in healths) for figure in ("lag", "gaps", "lost"))
         unit = "bytes" if readers[0].settings.kind == "file" else "messages"
         skips = max(reader.source.idle_skips for reader in readers)
-        return SourceStatus(name, unit, Health(problem, *worst), skips, self._last_record[name])
+        slots = [x.sample / SECOND for x in self._pipeline.dependence if x.source == name]
+        arrivals, stale_after = self._arrivals[name], max(3 * min(slots), STALE) if slots else None
+        return SourceStatus(
+            name, unit, Health(problem, *worst), skips, arrivals.last, arrivals.rate(), stale_after
+        )
 
     def _log_change(self, name: str, problem: str | None) -> None:
         if problem != self._problems.get(name):

@@ -11,11 +11,11 @@ from ...config.errors import blamed_on
 from ...config.pipeline import Pipeline
 from ...config.settings import DependenceSettings
 from ..assembly import open_readers
+from ..demo.market import SyntheticMarket
 from ..dependence.monitor import DependenceMonitor
 from ..engine import Engine, Feed
 from ..snapshots.entries import require_fit
 from ..snapshots.folder import StateFolder
-from ..synthetic import SyntheticMarket
 from ..web.server import bind, serve
 from .keeper import Keeper
 from .logs import start_logging
@@ -25,7 +25,12 @@ from .outputs import Sink
 log = logging.getLogger(__name__)
 
 
-def run_daemon(pipeline: Pipeline, config: Path, stopping: Callable[[], bool]) -> bool:
+def run_daemon(
+    pipeline: Pipeline,
+    config: Path,
+    stopping: Callable[[], bool],
+    ready: Callable[[str], None] = lambda url: None,
+) -> bool:
     """Whether the last snapshot was written. All that can refuse the start comes before the first write."""
     _tune_process()
     folder = StateFolder(pipeline.state.dir)
@@ -56,7 +61,8 @@ def run_daemon(pipeline: Pipeline, config: Path, stopping: Callable[[], bool]) -
         for sink in sinks:
             sink.start()
             stack.callback(sink.finish)
-        log.info("listening on %s", stack.enter_context(serve(listener, loop.board)))
+        log.info("listening on %s", url := stack.enter_context(serve(listener, loop.board)))
+        ready(url)
         loop.run(stopping)
     log.info("stopped")
     return keeper.attempts.problem is None

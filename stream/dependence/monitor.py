@@ -9,6 +9,7 @@ from ...config.durations import SECOND, format_duration
 from ...config.errors import InputError
 from ...config.settings import CONFIDENCE, MOST_INSTRUMENTS, DependenceSettings
 from ...connectors.batch import FILTERED, BadRow, Rejects, TickBatch, Ticks
+from ...estimators.arrays import Floats
 from ...estimators.state import State, Stateful
 from ..report import Instrument, MonitorRecords, Records, Report, Sampling, iso_time
 from ..sampling.filters import ReturnFilters
@@ -34,6 +35,7 @@ class DependenceMonitor(Stateful):
     ) -> None:
         self._confidence, self._live = confidence, live
         self.settings = settings
+        self.keeps_trends = live
         self.symbols: list[str] = []
         self.read = 0
         self.skipped = 0
@@ -115,6 +117,17 @@ class DependenceMonitor(Stateful):
             pairs=tuple(sorted(pairs, key=lambda pair: (pair.x, pair.y))),
         )
 
+    def trends(self, report: Report) -> dict[tuple[str, str, str], Floats]:
+        """By monitor, x and y, after adding this latest report of the monitor's to them."""
+        pairs = {
+            (self.symbols[x], self.symbols[y]): pair
+            for pair, (x, y) in zip(self.pairs, self._members, strict=True)
+        }
+        for reported in report.pairs:
+            pair = pairs[reported.x, reported.y]
+            pair.trend.add_reported(pair.last_time, reported)
+        return {(self.settings.name, *names): pair.trend.points for names, pair in pairs.items()}
+
     def _describe(self, instrument: int) -> Instrument:
         ticks = int(self.sampler.ticks[instrument])
         return Instrument(
@@ -181,4 +194,8 @@ class DependenceMonitor(Stateful):
         known = np.isfinite(columns := self.filters.applied(columns))
         for pair, members in zip(self.pairs, self._members, strict=True):
             both = known[members].all(axis=0)
-            pair.update_many(columns[members].compress(both, axis=1).T, observed.time[both])
+            returns, times = columns[members].compress(both, axis=1).T, observed.time[both]
+            if self.keeps_trends:
+                pair.update_with_trend(returns, times, per_doubling=16 if len(self.symbols) <= 10 else 2)
+            else:
+                pair.update_many(returns, times)

@@ -1,5 +1,6 @@
 """The copula of two instruments' returns."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -23,6 +24,7 @@ from ...estimators.state import Stateful
 from ..report import Pair, TailDependence, iso_time
 from .fits import Fits
 from .instrument import bounds
+from .trend import TAIL, Trend
 
 TAILS: tuple[tuple[Tail, float], ...] = tuple(
     (tail, q) for tail in ("lower", "upper") for q in (0.01, 0.05, 0.1)
@@ -35,20 +37,53 @@ RECURSIONS = {EstimatorName.RECURSIVE: RecursiveEmpiricalCopula, EstimatorName.K
 class PairCopula(Stateful):
     """A recursive estimator gives the copula and its band. Tau, rho and the tails are always the table's."""
 
-    _state = ("table", "recursion", "seen", "fits", "detector", "changes", "change_count")
+    _state = (
+        "table",
+        "recursion",
+        "seen",
+        "fits",
+        "detector",
+        "changes",
+        "change_count",
+        "trend",
+        "last_time",
+    )
 
     def __init__(self, settings: DependenceSettings, confidence: float) -> None:
         self._settings, self._confidence = settings, confidence
-        self.seen = self.change_count = 0
+        self.seen = self.change_count = self.last_time = 0
+        self.trend = Trend()
         self.fits, self.detector = Fits(settings, confidence), ChangeDetector()
         self.changes: list[dict[str, Any]] = []
         self.table = StreamingCopula(settings.window)
         kind = RECURSIONS.get(settings.estimator)
         self.recursion = kind(settings.levels, kappa=settings.kappa) if kind else None
 
+    def update_with_trend(self, returns: Floats, times: Integers, per_doubling: int) -> None:
+        """With a point of the trend so many times while the count doubles, so that a backlog has a history
+        too."""
+        while len(returns):
+            step = max(2 ** self.seen.bit_length() // (2 * per_doubling), 2048 // per_doubling)
+            due = step - self.seen % step
+            self.update_many(returns[:due], times[:due])
+            if len(returns) >= due:
+                self._add_to_trend()
+            returns, times = returns[due:], times[due:]
+
+    def _add_to_trend(self) -> None:
+        with suppress(NotEnoughData):
+            require_observations(self.table.n, FEWEST_FOR_INTERVAL)
+            reading = read(self.table)
+            tau = reading.kendall_tau(self._confidence)
+            tails = (_tail(reading, tail, TAIL, self._confidence, []) for tail in ("lower", "upper"))
+            self.trend.add(
+                self.last_time, [(tau.estimate, bounds(tau)), *((x.estimate, x.interval) for x in tails)]
+            )
+
     def update_many(self, returns: Floats, times: Integers | None) -> None:
         """Without `times` the order means nothing, and no change is looked for."""
-        if times is not None:
+        if times is not None and len(times):
+            self.last_time = int(times[-1])
             for change in self.detector.update_many(returns):
                 when = {"time": iso_time(int(times[change.row])), "observation": self.seen + change.row + 1}
                 self.changes = [

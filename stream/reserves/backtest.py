@@ -39,6 +39,8 @@ class Backtest:
                 "restated": restated,
                 "bands": [CdrBand(**band) for band in self._bands(valuation.period + 1, result.cdr_se)],
                 "origins": [Origin(**vars(origin)) for origin in result.origins],
+                "triangle": valuation.amounts,
+                "newest": valuation.newest,
                 "history": [self._past(*item) for item in valuation.history.items()],
                 "notes": (*valuation.notes, *self._notes()),
             }

@@ -11,8 +11,9 @@ from ...config.settings import MackSettings, ReserveSettings
 from ...estimators import RunningMack
 from ...estimators.arrays import Integers
 from ...estimators.reserving.periods import Cell
-from ...estimators.reserving.results import ClosedPeriod, MackResult
+from ...estimators.reserving.results import ClosedPeriod, MackResult, known
 from ...estimators.reserving.running import history_by_period, lay_out, stored_cells
+from ...estimators.reserving.triangle import latest_columns
 from ...estimators.state import Stateful
 
 
@@ -31,6 +32,8 @@ class Valuation:
     period: int  # the latest, numbered as in `history`
     calendar: tuple[bool, int]  # equal for triangles that number their periods alike
     notes: tuple[str, ...]
+    amounts: list[list[float | None]]  # cumulative, each row up to its last known one
+    newest: list[int | None]  # the column in which each row meets the latest period
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,23 @@ class SegmentTriangle(Stateful):
                 "cumulative amount that is missing from a sum looks like a fall.",
             )
         history = history_by_period(mack)
-        return Valuation(result, len(cells), history, triangle.latest_period, triangle.calendar.form, notes)
+        ends, periods = latest_columns(triangle.amounts).tolist(), triangle.calendar.periods
+        amounts = [
+            list(map(known, row[: end + 1])) for row, end in zip(triangle.amounts.tolist(), ends, strict=True)
+        ]
+        newest = [
+            end if periods[row, end] == triangle.latest_period else None for row, end in enumerate(ends)
+        ]
+        return Valuation(
+            result,
+            len(cells),
+            history,
+            triangle.latest_period,
+            triangle.calendar.form,
+            notes,
+            amounts,
+            newest,
+        )
 
     def _uneven_sums(self, cells: list[Cell]) -> int:
         fewer = (

@@ -59,7 +59,7 @@ def usable(name: str) -> Iterator[None]:
     """Around the use of what a snapshot says about a monitor."""
     try:
         yield
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
+    except (ArithmeticError, LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(
             f"the saved state of the monitor {quoted(name)} is not as this version writes it "
             f"({type(error).__name__}). Move the newest snapshot away to use the one before."

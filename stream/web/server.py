@@ -1,5 +1,8 @@
 """The routes, and the server that runs them on its own threads."""
 
+import functools
+import json
+import logging
 import socket
 import threading
 import time
@@ -8,14 +11,18 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from http import HTTPStatus
 from typing import Any
+from urllib.parse import unquote
 
 from waitress.server import create_server
 
 from ...config.errors import InputError, plain
+from ...config.pipeline import HttpSettings
 from ...config.sources import host_and_port
 from ..daemon.status import Board
+from .assets import SERVED_POLICY, assets, kind_of
 from .status_metrics import StatusMetrics
 
+JSON = "application/json"
 STUCK = 300.0
 """Seconds without a turn of the loop, after which the daemon counts as hung."""
 
@@ -31,15 +38,23 @@ class Application:
     def __init__(self, board: Board) -> None:
         self._board, self._status_metrics = board, StatusMetrics(board)
         self._routes: dict[str, Callable[[], Response]] = {
-            "/": self._index,
+            **{
+                path: functools.partial(Response, text.encode(), kind=kind_of(path))
+                for path, text in assets().items()
+            },
+            "/page/overview": lambda: Response(board.published.overview, kind=JSON),
+            "/page/status": lambda: _as_json(board.status.for_page() | {"made": board.published.made}),
             "/metrics": self._metrics,
-            "/api/report": lambda: Response(board.published.json, kind="application/json"),
+            "/api/report": lambda: Response(board.published.json, kind=JSON),
             "/healthz": self._health,
             "/readyz": lambda: _verdict(board.status.problems),
         }
 
     def __call__(self, request: dict[str, Any], start: Callable[..., object]) -> list[bytes]:
-        if (route := self._routes.get(request["PATH_INFO"])) is None:
+        route = self._routes.get(request["PATH_INFO"])
+        if request["PATH_INFO"] == "/page/detail":
+            route = functools.partial(self._detail, request.get("QUERY_STRING", ""))
+        if route is None:
             response = Response(b"not found\n", HTTPStatus.NOT_FOUND)
         elif request["REQUEST_METHOD"] not in ("GET", "HEAD"):
             response = Response(b"read only\n", HTTPStatus.METHOD_NOT_ALLOWED)
@@ -50,13 +65,14 @@ class Application:
             "Content-Length": str(len(response.body)),
             "Allow": "GET, HEAD",
             "Cache-Control": "no-store",
+            "Content-Security-Policy": SERVED_POLICY,
             "X-Content-Type-Options": "nosniff",
         }
         start(f"{response.status.value} {response.status.phrase}", list(headers.items()))
         return [] if request["REQUEST_METHOD"] == "HEAD" else [response.body]
 
-    def _index(self) -> Response:
-        return Response("".join(f"{path}\n" for path in self._routes if path != "/").encode())
+    def _detail(self, query: str) -> Response:
+        return _as_json(self._board.published.views.detail(unquote(query.removeprefix("id="))))
 
     def _metrics(self) -> Response:
         text = self._board.published.metrics + self._status_metrics.text()
@@ -67,20 +83,32 @@ class Application:
         return _verdict([f"the loop has not turned for {still:.0f} s"] if still > STUCK else [])
 
 
-def bind(address: str) -> socket.socket:
-    host, port = host_and_port(address)
+def bind(address: str, option: str = "http.listen") -> socket.socket:
     try:
+        host, port = host_and_port(address)
         return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}.") from None
     except OSError as error:
         cause = (error.strerror or str(error)).partition(" (while")[0]
         raise InputError(
-            f"http.listen: cannot listen on {address}: {cause}. Choose another address or port."
+            f"{option}: cannot listen on {address}: {cause}. Choose another address or port."
         ) from None
+
+
+def free_address() -> str:
+    """The usual one, or else any port on loopback."""
+    try:
+        with bind(usual := HttpSettings().listen):
+            return usual
+    except InputError:
+        return "127.0.0.1:0"
 
 
 @contextmanager
 def serve(listener: socket.socket, board: Board) -> Iterator[str]:
     """Gives the URL. The threads end with the process."""
+    logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a page asks for several files at once
     server = create_server(
         Application(board),
         sockets=[listener.dup()],
@@ -93,6 +121,10 @@ def serve(listener: socket.socket, board: Board) -> Iterator[str]:
     threading.Thread(target=server.run, name="http", daemon=True).start()
     host, port = listener.getsockname()[:2]
     yield f"http://{f'[{host}]' if ':' in host else host}:{port}"
+
+
+def _as_json(value: object) -> Response:
+    return Response(json.dumps(value).encode(), kind=JSON)
 
 
 def _verdict(problems: list[str]) -> Response:

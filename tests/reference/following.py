@@ -35,7 +35,7 @@ class Follower:
         if self._gap is None:
             self.cells += zip(batch.segment, batch.origin, batch.development, batch.value, strict=True)
         else:
-            self.prices += batch.ticks.price.astype(int).tolist()
+            self.prices += map(int, batch.ticks.price)
             self.symbols += [batch.symbols[code] for code in batch.ticks.symbol]
         return self.source.busy
 

@@ -8,9 +8,9 @@ from tailband.config.settings import DependenceSettings
 from tailband.connectors.batch import TickBatch, Ticks
 from tailband.connectors.ticks.replay import FileReplay, open_tick_files
 from tailband.estimators.state import export_state, restore_state
+from tailband.stream.demo.market import SyntheticMarket
 from tailband.stream.dependence.monitor import DependenceMonitor
 from tailband.stream.engine import Engine, Feed
-from tailband.stream.synthetic import SyntheticMarket
 from tests.reference.samples import market, pieces
 
 
@@ -75,4 +75,4 @@ def test_monitors_stand_alone():
 
     together, (first, second) = Engine(feeds()).run(), (Engine([feed]).run() for feed in feeds())
     assert together.pairs == first.pairs + second.pairs
-    assert together.records.used == 3 * 25_500
+    assert together.records.used == 4 * 25_500

@@ -195,3 +195,11 @@ def test_wrong_content_under_a_right_checksum(tmp_path, error_of, old, new, caus
     body = data[:12] + zstandard.compress(plain.replace(old, new, 1))
     path.write_bytes(body + hashlib.sha256(body).digest())
     assert cause in error_of("inspect", path.parent, "--json")
+
+
+def test_absurd_counts_under_a_right_checksum(tmp_path, error_of):
+    folder = StateFolder(shutil.copytree(FORMAT_1 / "state", tmp_path / "state"))
+    snapshot = folder.load()
+    snapshot.states["kernel"]["read"] = float("inf")
+    folder.save(snapshot.header, snapshot.states.values(), keep=2)
+    assert "not as this version writes it" in error_of("inspect", folder.path, "--json")

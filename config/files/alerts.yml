@@ -1,0 +1,64 @@
+groups:
+  - name: tailband-risk
+    rules:
+      - alert: TailbandDependenceChanged
+        # The count is part of a monitor's state, so this holds across restarts and moves between workers.
+        expr: >-
+          max by (monitor, x, y) (tailband_dependence_changes_total)
+          > min by (monitor, x, y) (min_over_time(tailband_dependence_changes_total[30m]))
+        labels: {severity: warning}
+        annotations:
+          summary: The dependence of {{ $labels.x }} and {{ $labels.y }} has changed.
+      - alert: TailbandCdrBreach
+        # The formula's band is too narrow, so it counts only where there is no calibrated one.
+        expr: >-
+          (tailband_cdr_breach{kind="calibrated"} or on (monitor, segment) tailband_cdr_breach{kind="formula"}) == 1
+        labels: {severity: warning}
+        annotations:
+          summary: The last result of {{ $labels.segment }} fell outside its {{ $labels.kind }} band.
+
+  - name: tailband-health
+    rules:
+      - alert: TailbandDown
+        expr: up{job="tailband"} == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: The daemon at {{ $labels.instance }} does not answer.
+      - alert: TailbandSourceDown
+        expr: tailband_source_up == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: The source {{ $labels.source }} cannot be read.
+      - alert: TailbandFeedStale
+        # For ticks only. Mute it while your markets are closed.
+        expr: tailband_last_tick_age_seconds > 300 and increase(tailband_records_read_total[5m]) == 0
+        labels: {severity: warning}
+        annotations:
+          summary: The monitor {{ $labels.monitor }} has had no tick for five minutes.
+      - alert: TailbandLagging
+        expr: tailband_source_lag_messages > 100000 or tailband_source_lag_bytes > 50000000
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: The daemon is far behind the source {{ $labels.source }}.
+      - alert: TailbandRejecting
+        expr: >-
+          sum by (monitor) (rate(tailband_records_total{outcome="rejected"}[5m]))
+          / sum by (monitor) (rate(tailband_records_read_total[5m])) > 0.01
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: The monitor {{ $labels.monitor }} rejects more than 1% of its records.
+      - alert: TailbandInputLost
+        expr: increase(tailband_source_gaps_total[30m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: Some of the source {{ $labels.source }} was deleted before it had been read.
+      - alert: TailbandSnapshotsFailing
+        expr: tailband_snapshot_failing == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: The daemon at {{ $labels.instance }} cannot save its state.

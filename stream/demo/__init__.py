@@ -1,0 +1,1 @@
+"""A made-up market and claims feed, and the daemon that watches them."""

@@ -1,0 +1,89 @@
+rule_files: [../../config/files/alerts.yml]
+
+tests:
+  - interval: 1m
+    input_series:
+      - {series: 'tailband_dependence_changes_total{monitor="m",x="A",y="B"}', values: '3x10 4x60'}
+    alert_rule_test:
+      - {eval_time: 9m, alertname: TailbandDependenceChanged, exp_alerts: []}
+      - eval_time: 15m
+        alertname: TailbandDependenceChanged
+        exp_alerts:
+          - exp_labels: {monitor: m, x: A, y: B, severity: warning}
+            exp_annotations: {summary: "The dependence of A and B has changed."}
+      - {eval_time: 50m, alertname: TailbandDependenceChanged, exp_alerts: []}
+
+  - interval: 1m
+    input_series:
+      - {series: 'tailband_cdr_breach{monitor="m",segment="held",kind="formula"}', values: '1'}
+      - {series: 'tailband_cdr_breach{monitor="m",segment="held",kind="calibrated"}', values: '0'}
+      - {series: 'tailband_cdr_breach{monitor="m",segment="young",kind="formula"}', values: '1'}
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: TailbandCdrBreach
+        exp_alerts:
+          - exp_labels: {monitor: m, segment: young, kind: formula, severity: warning}
+            exp_annotations: {summary: "The last result of young fell outside its formula band."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'tailband_records_read_total{monitor="m"}', values: '0+100x10 1000x20'}
+      - {series: 'tailband_last_tick_age_seconds{monitor="m"}', values: '1x10 60+60x20'}
+      - {series: 'tailband_records_read_total{monitor="claims"}', values: '5x30'}
+      - {series: 'tailband_records_total{monitor="m",outcome="rejected"}', values: '0x3 5+5x7'}
+    alert_rule_test:
+      - {eval_time: 12m, alertname: TailbandFeedStale, exp_alerts: []}
+      - eval_time: 17m
+        alertname: TailbandFeedStale
+        exp_alerts:
+          - exp_labels: {monitor: m, severity: warning}
+            exp_annotations: {summary: "The monitor m has had no tick for five minutes."}
+      - {eval_time: 3m, alertname: TailbandRejecting, exp_alerts: []}
+      - eval_time: 9m
+        alertname: TailbandRejecting
+        exp_alerts:
+          - exp_labels: {monitor: m, severity: warning}
+            exp_annotations: {summary: "The monitor m rejects more than 1% of its records."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'tailband_source_lag_messages{source="s"}', values: '200000x9'}
+      - {series: 'tailband_source_up{source="s"}', values: '1 0x9'}
+      - {series: 'tailband_source_gaps_total{source="s"}', values: '0x3 1x9'}
+    alert_rule_test:
+      - {eval_time: 3m, alertname: TailbandLagging, exp_alerts: []}
+      - eval_time: 6m
+        alertname: TailbandLagging
+        exp_alerts:
+          - exp_labels: {source: s, severity: warning}
+            exp_annotations: {summary: "The daemon is far behind the source s."}
+      - {eval_time: 2m, alertname: TailbandSourceDown, exp_alerts: []}
+      - eval_time: 4m
+        alertname: TailbandSourceDown
+        exp_alerts:
+          - exp_labels: {source: s, severity: critical}
+            exp_annotations: {summary: "The source s cannot be read."}
+      - {eval_time: 2m, alertname: TailbandInputLost, exp_alerts: []}
+      - eval_time: 6m
+        alertname: TailbandInputLost
+        exp_alerts:
+          - exp_labels: {source: s, severity: warning}
+            exp_annotations: {summary: "Some of the source s was deleted before it had been read."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'tailband_snapshot_failing{instance="i"}', values: '0 1x9'}
+      - {series: 'up{job="tailband",instance="i"}', values: '1x5 0x5'}
+    alert_rule_test:
+      - {eval_time: 2m, alertname: TailbandSnapshotsFailing, exp_alerts: []}
+      - eval_time: 4m
+        alertname: TailbandSnapshotsFailing
+        exp_alerts:
+          - exp_labels: {instance: i, severity: critical}
+            exp_annotations: {summary: "The daemon at i cannot save its state."}
+      - {eval_time: 5m, alertname: TailbandDown, exp_alerts: []}
+      - eval_time: 9m
+        alertname: TailbandDown
+        exp_alerts:
+          - exp_labels: {job: tailband, instance: i, severity: critical}
+            exp_annotations: {summary: "The daemon at i does not answer."}

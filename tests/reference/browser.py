@@ -1,0 +1,47 @@
+"""The Chromium on the PATH."""
+
+import shutil
+from contextlib import contextmanager
+
+from playwright.sync_api import sync_playwright
+
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+PAINTED = """() => [...document.querySelectorAll('.chart canvas')].filter(canvas => {
+    const pixels = canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height).data;
+    let coloured = 0;
+    for (let at = 0; at < pixels.length; at += 4) coloured += Math.abs(pixels[at] - pixels[at + 2]) > 80;
+    return coloured > 100;
+}).length"""
+
+
+@contextmanager
+def chromium():
+    path = shutil.which("chromium")
+    assert path, "the tests need chromium on the PATH; `make tools` installs it"
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=QUIET)
+
+
+class Tab:
+    def __init__(self, browser, url, **options):
+        self.page, self.errors, self.requests = browser.new_page(**options), [], []
+        self.page.set_default_timeout(90_000)
+        self.page.on("console", lambda message: self.errors.append(message.text))
+        self.page.on("pageerror", lambda error: self.errors.append(str(error)))
+        self.page.on("request", lambda request: self.requests.append(request.url))
+        self.page.goto(url)
+        self.page.wait_for_selector("section")
+
+    def text(self, selector="body"):
+        return " ".join(self.page.inner_text(selector).split())
+
+    def charts(self):
+        """How many have data drawn in them. Axes alone are grey."""
+        return self.page.evaluate(PAINTED)
+
+    def follow(self, name):
+        self.page.get_by_role("link", name=name, exact=True).last.click()
+        self.page.wait_for_selector("h1")
+
+    def figures(self):
+        return self.page.locator(".figures b").all_inner_texts()
