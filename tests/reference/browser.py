@@ -6,12 +6,15 @@ from contextlib import contextmanager
 from playwright.sync_api import sync_playwright
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-PAINTED = """() => [...document.querySelectorAll('.chart canvas')].filter(canvas => {
-    const pixels = canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height).data;
-    let coloured = 0;
-    for (let at = 0; at < pixels.length; at += 4) coloured += Math.abs(pixels[at] - pixels[at + 2]) > 80;
-    return coloured > 100;
-}).length"""
+# A chart may be drawn in several layers, each on its own canvas.
+PAINTED = """() => [...document.querySelectorAll('.chart')].filter(chart =>
+    [...chart.querySelectorAll('canvas')].some(canvas => {
+        const pixels = canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height).data;
+        let coloured = 0;
+        for (let at = 0; at < pixels.length; at += 4) coloured += Math.abs(pixels[at] - pixels[at + 2]) > 80;
+        return coloured > 100;
+    })
+).length"""
 
 
 @contextmanager
