@@ -9,13 +9,14 @@ from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 from .durations import SECOND
 from .errors import quoted, suggestion
 from .settings import CONFIDENCE, DependenceSettings, Interval, Name, ReserveSettings, Settings
-from .sources import Address, FileSink, FileSource, KafkaSink, KafkaSource, Place
+from .sources import Address, FileSink, FileSource, KafkaSink, KafkaSource, Place, TopicName
 
 DEFAULT_POINTS = ((0.05, 0.05), (0.5, 0.5), (0.95, 0.95))
 
 
 class StateSettings(Settings):
     dir: Place = Field(default=Path("state"), validate_default=True)
+    topic: TopicName | None = None
     every: Interval = 30 * SECOND
     keep: int = Field(default=3, ge=2, le=1000)
 
@@ -90,7 +91,8 @@ class Pipeline(Settings):
                     f"the monitor {quoted(monitor.name)} reads {quoted(monitor.source)}, but no "
                     f"[[source]] has that name.{suggestion(monitor.source, sources)}"
                 )
-        if both := {x.source for x in self.dependence} & {x.source for x in self.reserve}:
+        of_ticks = {x.source for x in self.dependence if not self.source_of(x).keyed}
+        if both := of_ticks & {x.source for x in self.reserve}:
             raise ValueError(f"the source {quoted(min(both))} cannot hold both ticks and claims")
         for monitor in self.reserve:
             if self.source_of(monitor).grain and not (monitor.sum and monitor.omitted_zeros):
@@ -98,6 +100,25 @@ class Pipeline(Settings):
                     f"a source with a grain holds payments, so the monitor {quoted(monitor.name)} needs "
                     "incremental, omitted_zeros and sum set to true"
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _workers_fit(self) -> Self:
+        """One transaction spans the state, the offsets and the reports, so they need one cluster."""
+        grouped = [x for x in self.source if isinstance(x, KafkaSource) and x.group]
+        if bool(grouped) != bool(self.state.topic):
+            raise ValueError("workers need both a topic under [state] and a group on each source")
+        if not grouped:
+            return self
+        if len(grouped) < len(self.source):
+            raise ValueError("with a state topic, every source must be a Kafka source with a group")
+        topics = [*grouped, *(sink for sink in self.sink if isinstance(sink, KafkaSink))]
+        if len({frozenset(x.brokers) for x in topics}) > 1:
+            raise ValueError("with a state topic, all sources and Kafka sinks must name the same brokers")
+        if any(x.topic == self.state.topic for x in topics):
+            raise ValueError("state.topic must be a topic of its own")
+        if len({(x.topic, x.group) for x in grouped}) > len({x.topic for x in grouped}):
+            raise ValueError("two sources on one topic must have the same group")
         return self
 
     @model_validator(mode="after")

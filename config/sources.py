@@ -36,6 +36,7 @@ def _topic(name: str) -> str:
 
 
 Place = Annotated[Path, AfterValidator(_beside_the_pipeline)]
+TopicName = Annotated[str, AfterValidator(_topic)]
 Address = Annotated[str, AfterValidator(_address)]
 
 
@@ -84,7 +85,7 @@ class Sasl(Password):
 
 class KafkaTopic(Settings):
     brokers: Annotated[tuple[Address, ...], BeforeValidator(names), Field(min_length=1)]
-    topic: Annotated[str, AfterValidator(_topic)]
+    topic: TopicName
     tls: Annotated[
         Tls | None, BeforeValidator(lambda on: {} if on is True else None if on is False else on)
     ] = None
@@ -117,6 +118,11 @@ class SourceSettings(TickOptions, ClaimsOptions):
     fields: Fields = Fields()
 
     @property
+    def keyed(self) -> bool:
+        """Whether each message's key names the one monitor that it is for."""
+        return False
+
+    @property
     def tick_format(self) -> TickFormat:
         columns = {f"{role}_column": getattr(self.fields, role) for role in ("time", "symbol", "price")}
         return TickFormat.model_validate(columns | self.model_dump(include=set(TickOptions.model_fields)))
@@ -141,6 +147,13 @@ class FileSource(SourceSettings):
 class KafkaSource(SourceSettings, KafkaTopic):
     kind: Literal["kafka"]
     commit_group: str | None = Field(default=None, min_length=1)
+    group: str | None = Field(default=None, min_length=1)
+    session_timeout: Annotated[Duration, Field(ge=SECOND, le=1800 * SECOND)] = 30 * SECOND
+    route: Literal["key"] | None = None
+
+    @property
+    def keyed(self) -> bool:
+        return self.group is not None or self.route == "key"
 
 
 class SinkSettings(Settings):

@@ -126,6 +126,16 @@ class CellBatch(Batch):
         return len(self.value)
 
 
+@dataclass(frozen=True, eq=False)
+class KeyedBatch(Batch):
+    """Records that are each for one monitor. Its own rejects are those that are for none."""
+
+    parts: Mapping[str, Batch]  # by the monitor's name
+
+    def __len__(self) -> int:
+        return sum(map(len, self.parts.values()))
+
+
 Kind = TypeVar("Kind", bound=Batch, covariant=True)
 
 

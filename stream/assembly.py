@@ -2,11 +2,14 @@
 
 import json
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import cast
 
 from ..config.errors import blamed_on, quoted
 from ..config.pipeline import PipedDependence, PipedMonitor, Pipeline
 from ..config.sources import FileSource, KafkaSource
+from ..connectors.live.decoding import CellDecoding, Decoding, TickDecoding
 from ..connectors.live.merging import LiveSource
 from ..connectors.live.opening import open_source
 from ..estimators.state import restore_state
@@ -39,10 +42,14 @@ def open_readers(pipeline: Pipeline, snapshot: Snapshot | None, finite: bool = F
     monitors = build_monitors(pipeline, live=not finite)
     positions = {entry.name: entry.position for entry in snapshot.header.monitors} if snapshot else {}
     groups: dict[tuple[str, int | None, bool, str], list[PipedMonitor]] = defaultdict(list)
+    keyed: dict[object, list[PipedMonitor]] = defaultdict(list)
     for settings in sorted(pipeline.monitors, key=lambda settings: settings.name not in positions):
         if snapshot and settings.name in positions:
             with usable(settings.name):
                 restore_state(monitors[settings.name], snapshot.states.pop(settings.name), own=True)
+        if isinstance(source := pipeline.source_of(settings), KafkaSource) and source.keyed:
+            keyed[source.brokers, source.topic].append(settings)
+            continue
         gap = settings.longest_gap if isinstance(settings, PipedDependence) else None
         signed = isinstance(settings, PipedDependence) and settings.signed
         groups[settings.source, gap, signed, json.dumps(positions.get(settings.name, {}))].append(settings)
@@ -54,4 +61,22 @@ def open_readers(pipeline: Pipeline, snapshot: Snapshot | None, finite: bool = F
         with blamed_on(f"the source {quoted(name)}"):
             live = open_source(source, pipeline.folder, gap, json.loads(position), finite, commits, signed)
         readers.append(Reader(source, live, {member.name: monitors[member.name] for member in members}))
+    for members in keyed.values():
+        from ..connectors.kafka.routing import KeyedTopic
+
+        source = cast(KafkaSource, pipeline.source_of(members[0]))
+        source = source.model_copy(update={"start": "earliest"}) if finite else source
+        saved = {x.name: positions[x.name] for x in members if x.name in positions}
+        with blamed_on(f"the source {quoted(source.name)}"):
+            live = KeyedTopic(source, decodings_of(pipeline, members), saved, finite)
+        readers.append(Reader(source, live, {member.name: monitors[member.name] for member in members}))
     return readers
+
+
+def decodings_of(pipeline: Pipeline, monitors: Iterable[PipedMonitor]) -> dict[str, Decoding]:
+    return {
+        x.name: TickDecoding(pipeline.source_of(x), x.signed)
+        if isinstance(x, PipedDependence)
+        else CellDecoding(pipeline.source_of(x))
+        for x in monitors
+    }

@@ -1,15 +1,18 @@
 """The one loop that moves records from sources to monitors."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from ..connectors.batch import Batch, Rejects, Source
+from ..connectors.batch import Batch, KeyedBatch, Rejects, Source
 from .report import Report
 
 
 class Monitor(Protocol):
+    @property
+    def name(self) -> str: ...
+
     def consume(self, batch: Any) -> Rejects:
         """Take a batch of the kind that it watches. Gives the decoded records that it refused."""
         ...
@@ -30,6 +33,18 @@ class Feed:
     """Shown each batch afterwards, with what the monitors refused added to its rejects."""
 
 
+def deliver(batch: Batch, monitors: Iterable[Monitor]) -> None:
+    """What the monitors refuse is added to the batch's rejects."""
+    if isinstance(batch, KeyedBatch):
+        for monitor in monitors if batch.parts else ():
+            if (part := batch.parts.get(monitor.name)) is not None:
+                deliver(part, [monitor])
+                batch.rejects.add(part.rejects.counts, part.rejects.examples)
+    elif len(batch) or batch.rejects.counts:
+        for refused in [monitor.consume(batch) for monitor in monitors]:
+            batch.rejects.add(refused.counts, refused.examples)
+
+
 class Engine:
     """Between two steps every monitor has taken all that its source handed out, so a report has one cut."""
 
@@ -45,9 +60,7 @@ class Engine:
                     monitor.finish()
                 self._running.remove(feed)
                 continue
-            if len(batch) or batch.rejects.counts:
-                for refused in [monitor.consume(batch) for monitor in feed.monitors]:
-                    batch.rejects.add(refused.counts, refused.examples)
+            deliver(batch, feed.monitors)
             feed.watch(batch)
         return bool(self._running)
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..config.durations import SECOND
 from ..config.pipeline import MetricsSettings
 from ..connectors.batch import Batch, Rejects, Source, TickBatch
-from .daemon.status import Attempts, Board, MonitorStatus, Published, Status
+from .daemon.status import Board, Published, Status
 from .dependence.monitor import DependenceMonitor
 from .engine import Engine, Feed, Monitor
 from .report import Records, Report, iso_time
@@ -57,7 +57,7 @@ class Show:
 
     def __init__(self, speed: float | None, served: bool) -> None:
         self._speed, self._served = speed, served
-        self.board = Board(Published(Report(records=Records()), b""), self._status("Starting", ()))
+        self.board = Board(Published(Report(records=Records()), b""), Status.bare("Starting"))
 
     def run(self, feeds: Sequence[Feed]) -> Report:
         monitors = [monitor for feed in feeds for monitor in feed.monitors]
@@ -89,11 +89,5 @@ class Show:
         report = Report.joined(reports)
         metrics = render_estimates(report, MetricsSettings()) if self._served else b""
         self.board.published = Published(report, metrics, trends)
-        self.board.status = self._status(
-            title, [MonitorStatus(x.monitor, x.records, None) for x in report.monitors]
-        )
+        self.board.status = Status.bare(title, report)
         return report
-
-    @staticmethod
-    def _status(title: str, monitors: Sequence[MonitorStatus]) -> Status:
-        return Status((), tuple(monitors), Attempts("the snapshot"), None, None, (), title)

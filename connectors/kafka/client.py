@@ -25,7 +25,6 @@ def connection_options(topic: KafkaTopic) -> dict[str, Any]:
         "security_protocol": f"SASL_{protocol}" if topic.sasl else protocol,
         "bootstrap_timeout_ms": TIMEOUT_MS,
         "reconnect_backoff_max_ms": 2000,
-        "metrics_enabled": False,
     }
     if topic.tls:
         options |= {"ssl_context": _context(topic.tls), "ssl_check_hostname": topic.tls.check_hostname}
@@ -46,6 +45,8 @@ def connect(kind: Callable[..., Client], topic: KafkaTopic, **options: Any) -> C
         made.append(KafkaNetClient(**given))
         return made[-1]
 
+    if "metrics_enabled" in getattr(kind, "DEFAULT_CONFIG", ()):
+        options["metrics_enabled"] = False
     try:
         return kind(**connection_options(topic) | options, kafka_client=network)
     except Exception:
@@ -55,8 +56,10 @@ def connect(kind: Callable[..., Client], topic: KafkaTopic, **options: Any) -> C
         raise
 
 
-def new_producer(topic: KafkaTopic) -> KafkaProducer:
-    return connect(KafkaProducer, topic, linger_ms=20, batch_size=1 << 18, max_block_ms=2 * TIMEOUT_MS)
+def new_producer(topic: KafkaTopic, **options: Any) -> KafkaProducer:
+    return connect(
+        KafkaProducer, topic, linger_ms=20, batch_size=1 << 18, max_block_ms=2 * TIMEOUT_MS, **options
+    )
 
 
 def describe(error: Exception) -> str:

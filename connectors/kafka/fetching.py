@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections import deque
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,7 +15,7 @@ from kafka.structs import OffsetAndMetadata, TopicPartition
 
 from ...config.errors import InputError
 from ...config.sources import KafkaSource
-from ..tabular.messages import Payload
+from ..live.inputs import Health
 from .client import TIMEOUT_MS, connect, describe
 
 log = logging.getLogger(__name__)
@@ -30,8 +31,7 @@ Consumer = Any  # the type checker has only the stubs of kafka-python 2
 
 @dataclass(frozen=True)
 class Fetched:
-    offsets: list[int]
-    payloads: list[Payload]
+    messages: Sequence[Any]  # kafka-python's records
     next: int  # past any markers and aborted messages that follow
 
 
@@ -45,13 +45,38 @@ class Partition:
     waiting: deque[Fetched] = field(default_factory=deque)
     moved_at: float = field(default_factory=time.monotonic)
 
+    @property
+    def lag(self) -> int:
+        return max(max(self.end or 0, self.next) - self.done, 0)
+
+    @property
+    def fetched_to_end(self) -> bool:
+        return self.end is not None and self.next >= self.end
+
+    def take(self) -> Fetched | None:
+        """What is waiting, or the next part of it. The taker moves `done`."""
+        messages, end = [], None
+        while self.waiting and len(messages) < MESSAGES_AT_ONCE:
+            if not self.waiting[0].messages and messages:  # offsets may start again after this
+                break
+            fetched = self.waiting.popleft()
+            messages, end = [*messages, *fetched.messages], fetched.next
+            if not fetched.messages:
+                break
+        return None if end is None else Fetched(messages, end)
+
     def put(self, fetched: Fetched) -> None:
         self.waiting.append(fetched)
         self.next, self.moved_at = fetched.next, time.monotonic()
 
 
 class Fetcher(threading.Thread):
-    def __init__(self, source: KafkaSource, offsets: dict[int, int], commits: bool) -> None:
+    """Of all the topic's partitions. Or if `chosen`, of those in `partitions`, which is to be replaced
+    whole."""
+
+    def __init__(
+        self, source: KafkaSource, offsets: Mapping[int, int], commits: bool, chosen: bool = False
+    ) -> None:
         super().__init__(name=f"kafka-{source.name}", daemon=True)
         self.partitions = {number: Partition(offset, offset) for number, offset in sorted(offsets.items())}
         self.known = False  # whether the broker has ever listed them
@@ -60,9 +85,17 @@ class Fetcher(threading.Thread):
         self.gaps = self.lost = 0
         self.to_commit: dict[int, int] = {}
         self.stopping = threading.Event()
-        self._source = source
+        self._source, self._chosen = source, chosen
         self._group = (source.commit_group or f"tailband-{source.name}") if commits else None
         self._committed = self.to_commit
+
+    def health(self) -> Health:
+        lag = sum(partition.lag for partition in self.partitions.values())
+        return Health(self.problem, lag, self.gaps, self.lost, connecting=not (self.failed or self.known))
+
+    def close(self) -> None:
+        self.stopping.set()
+        self.join(0 if self.problem else 3)
 
     def run(self) -> None:
         pause = 0.25
@@ -100,9 +133,16 @@ class Fetcher(threading.Thread):
         topic = self._source.topic
         if not (numbers := consumer.partitions_for_topic(topic)):
             raise InputError(f"the topic {topic!r} does not exist, or may not be read")
-        owned = self._assign(consumer, [TopicPartition(topic, number) for number in sorted(numbers)])
-        asked = 0.0
+        if not self._chosen:
+            self._add_partitions(consumer, [TopicPartition(topic, number) for number in sorted(numbers)])
+        asked, assigned, owned = 0.0, None, {}
         while not self.stopping.is_set() and consumer.partitions_for_topic(topic) == numbers:
+            if assigned is not self.partitions:
+                owned, asked = self._assign(consumer, assigned := self.partitions), 0.0
+            if not owned:
+                self.problem, self.known = None, True
+                self.stopping.wait(NAP)
+                continue
             if time.monotonic() - asked > ASK_EVERY:
                 for key, end in consumer.end_offsets(list(owned), TIMEOUT_MS).items():
                     owned[key].end = end
@@ -111,14 +151,20 @@ class Fetcher(threading.Thread):
             self._poll(consumer, owned)
         self._commit(consumer)
 
-    def _assign(self, consumer: Consumer, keys: list[TopicPartition]) -> dict[TopicPartition, Partition]:
+    def _add_partitions(self, consumer: Consumer, keys: list[TopicPartition]) -> None:
         from_end = self._source.start == "latest" and not self.partitions
         starts = (consumer.end_offsets if from_end else consumer.beginning_offsets)(keys, TIMEOUT_MS)
-        owned = {
-            key: self.partitions.get(key.partition) or Partition(starts[key], starts[key]) for key in keys
+        self.partitions = {
+            key.partition: self.partitions.get(key.partition) or Partition(starts[key], starts[key])
+            for key in keys
         }
-        self.partitions = {key.partition: partition for key, partition in owned.items()}
-        consumer.assign(keys)
+
+    def _assign(
+        self, consumer: Consumer, partitions: Mapping[int, Partition]
+    ) -> dict[TopicPartition, Partition]:
+        owned = {TopicPartition(self._source.topic, number): x for number, x in partitions.items()}
+        if owned:
+            consumer.assign(list(owned))
         for key, partition in owned.items():
             consumer.seek(key, partition.next)
             partition.moved_at = time.monotonic()
@@ -142,7 +188,7 @@ class Fetcher(threading.Thread):
             if reached is None:
                 raise KafkaError(f"partition {key.partition} has lost its position")
             if messages or reached != partition.next:
-                partition.put(Fetched([x.offset for x in messages], [x.value for x in messages], reached))
+                partition.put(Fetched(messages, reached))
             elif key in full or partition.end is None or partition.next >= partition.end:
                 partition.moved_at = time.monotonic()
             elif time.monotonic() - partition.moved_at > STALL:
@@ -166,7 +212,7 @@ class Fetcher(threading.Thread):
             return
         self.gaps += 1
         consumer.seek(key, first)
-        partition.put(Fetched([], [], first))
+        partition.put(Fetched([], first))
 
     def _commit(self, consumer: Consumer) -> None:
         """Only lag tools read these, so a failure stops nothing."""

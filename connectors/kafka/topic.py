@@ -1,14 +1,15 @@
 """All partitions of a topic as inputs. The position is the truth, whatever the broker has on record."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from ...config.sources import KafkaSource
-from ..live.decoding import Decoding, as_lot
+from ..live.decoding import Decoded, Decoding, as_lot
 from ..live.inputs import Health, Lot, Position
 from .client import connection_options
-from .fetching import MESSAGES_AT_ONCE, Fetcher, Partition
+from .fetching import Fetcher, Partition
 
 
 class PartitionInput:
@@ -17,20 +18,21 @@ class PartitionInput:
         self.at_end = False
 
     def read(self) -> Lot | None:
-        partition, offsets, payloads, end = self._partition, [], [], None
-        self.at_end = partition.end is not None and partition.next >= partition.end  # before the look
-        while partition.waiting and len(offsets) < MESSAGES_AT_ONCE:
-            fetched = partition.waiting.popleft()
-            offsets, payloads, end = offsets + fetched.offsets, payloads + fetched.payloads, fetched.next
-            if not fetched.offsets:  # offsets may start again after this
-                break
-        if end is None:
+        partition = self._partition
+        self.at_end = partition.fetched_to_end  # before the look
+        if (fetched := partition.take()) is None:
             return None
+        end = fetched.next
 
         def advance(offset: int | None) -> None:
             partition.done = end if offset is None else offset
 
-        return as_lot(self._decoding.messages(self._name, payloads, np.array(offsets, np.int64)), advance)
+        return as_lot(decoded(self._decoding, self._name, fetched.messages), advance)
+
+
+def decoded(decoding: Decoding, name: str, messages: Sequence[Any]) -> Decoded:
+    offsets = np.array([message.offset for message in messages], np.int64)
+    return decoding.messages(name, [message.value for message in messages], offsets)
 
 
 class Topic:
@@ -38,13 +40,13 @@ class Topic:
         connection_options(source)  # a missing password or certificate is refused now
         self._source, self._decoding = source, decoding
         self._inputs: dict[Partition, PartitionInput] = {}
-        self._fetcher = Fetcher(source, _offsets(position), commits)
-        self._fetcher.start()
+        self.fetcher = Fetcher(source, offsets_of(position), commits)
+        self.fetcher.start()
 
     def current(self) -> Mapping[str, PartitionInput] | None:
-        if not self._fetcher.known:
+        if not self.fetcher.known:
             return None
-        named = {f"{self._source.topic}/{n}": partition for n, partition in self._fetcher.partitions.items()}
+        named = {f"{self._source.topic}/{n}": partition for n, partition in self.fetcher.partitions.items()}
         self._inputs = {
             partition: self._inputs.get(partition) or PartitionInput(name, partition, self._decoding)
             for name, partition in named.items()
@@ -52,22 +54,17 @@ class Topic:
         return {name: self._inputs[partition] for name, partition in named.items()}
 
     def position(self) -> Position:
-        return {"offsets": {str(number): x.done for number, x in self._fetcher.partitions.items()}}
+        return {"offsets": {str(number): x.done for number, x in self.fetcher.partitions.items()}}
 
     def saved(self, position: Position) -> None:
-        self._fetcher.to_commit = _offsets(position)
+        self.fetcher.to_commit = offsets_of(position)
 
     def health(self) -> Health:
-        fetcher = self._fetcher
-        lag = sum(max(max(x.end or 0, x.next) - x.done, 0) for x in fetcher.partitions.values())
-        return Health(
-            fetcher.problem, lag, fetcher.gaps, fetcher.lost, connecting=not (fetcher.failed or fetcher.known)
-        )
+        return self.fetcher.health()
 
     def close(self) -> None:
-        self._fetcher.stopping.set()
-        self._fetcher.join(0 if self._fetcher.problem else 3)
+        self.fetcher.close()
 
 
-def _offsets(position: Position) -> dict[int, int]:
+def offsets_of(position: Position) -> dict[int, int]:
     return {int(number): offset for number, offset in position.get("offsets", {}).items()}

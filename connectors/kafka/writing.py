@@ -2,23 +2,16 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
 
 from kafka import KafkaProducer
 from kafka.errors import KafkaError
 
 from ...config.sources import KafkaTopic
 from .client import describe, new_producer
+from .message import Message
 
 UNCONFIRMED = 20_000
 FLUSH_SECONDS = 30
-
-
-@dataclass(frozen=True)
-class Message:
-    key: bytes
-    value: bytes
-    headers: list[tuple[str, bytes]] = field(default_factory=list)
 
 
 class TopicWriter:

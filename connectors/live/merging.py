@@ -24,10 +24,15 @@ class LiveSource:
         self.inputs = inputs
         self.busy = True  # whether the last batch moved anything
         self.idle_skips = 0
+        self.unrouted: Counter[str] = Counter()  # messages that were for no monitor, by reason
         self._finite = finite
 
     def position(self) -> Position:
         return {"inputs": self.inputs.position()}
+
+    def position_of(self, monitor: str, common: Position) -> Position:
+        """Where one monitor stands, if that can differ from the source's own position."""
+        return common
 
     def next_batch(self) -> Batch | None:
         raise NotImplementedError

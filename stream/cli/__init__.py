@@ -10,6 +10,7 @@ from .publish import publish
 from .replay import replay
 from .reserve import reserve
 from .state import inspect, reset
+from .workers import dashboard, export, import_
 
 app = typer.Typer(
     help="Measure risk as the data arrives, and say how sure that is.",
@@ -18,8 +19,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, replay, reserve, fit, init, run, check, inspect, reset, publish):
+for command in (demo, replay, reserve, fit, init, run, check, inspect, reset, publish, dashboard, export):
     app.command()(command)
+app.command("import")(import_)
 
 
 def main() -> None:

@@ -52,9 +52,11 @@ def publish(
         writer = TopicWriter(target)
         try:
             if isinstance(opened, list):
-                writer.write(tick_messages(opened, target, rejects))
+                baskets = [x for x in pipeline.dependence if x.source == target.name] if pipeline else []
+                writer.write(tick_messages(opened, target, baskets, rejects))
             else:
-                writer.write(cell_messages(opened, target, rejects))
+                reserves = [x for x in pipeline.reserve if x.source == target.name] if pipeline else []
+                writer.write(cell_messages(opened, target, reserves, rejects))
         except OSError as error:
             warn(f"error: {error}. The topic has at least the first {writer.confirmed:,} messages.")
             raise Exit(1 if writer.confirmed else 2) from None

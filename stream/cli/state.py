@@ -10,6 +10,7 @@ from typer import Argument, Option
 from ...config.errors import InputError, listed, plain, quoted, suggestion
 from .daemon import Config
 from .terminal import input_errors, warn
+from .workers import plan_of
 
 if TYPE_CHECKING:
     from ..snapshots.folder import Snapshot, StateFolder
@@ -72,6 +73,11 @@ def reset(config: Config, monitor: Annotated[str, Argument(metavar="MONITOR", he
 
     with input_errors():
         state = load_pipeline(config).state
+        if state.topic is not None:
+            from ..workers.moving import reset_monitor
+
+            reset_monitor(plan_of(config), monitor)
+            return print(plain(f"{monitor} is reset."))
         folder = StateFolder(state.dir)
         _newest(folder, with_states=False)  # before the lock, which would make the folder
         with folder.locked():

@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterable
 
 from ..dependence.monitor import DependenceMonitor
 from .logs import Throttle
@@ -15,20 +15,21 @@ log = logging.getLogger(__name__)
 class Fitter(threading.Thread):
     """It takes the pairs in turn, and rests for as long as it has worked."""
 
-    def __init__(self, monitors: Mapping[str, object]) -> None:
+    def __init__(self) -> None:
         super().__init__(name="fits", daemon=True)
-        self.monitors = {
-            name: x
-            for name, x in monitors.items()
-            if isinstance(x, DependenceMonitor) and x.settings.has_fits
-        }
         self.renewed: deque[str] = deque()  # the monitors that have a new fit
         self.stopping = threading.Event()
+        self._monitors: list[DependenceMonitor] = []
+
+    def watch(self, monitors: Iterable[object]) -> None:
+        self._monitors = [x for x in monitors if isinstance(x, DependenceMonitor) and x.settings.has_fits]
 
     def run(self) -> None:
         throttle = Throttle()
-        while self.monitors and not self.stopping.wait(0.1):
-            for name, pair in [(name, pair) for name, x in self.monitors.items() for pair in list(x.pairs)]:
+        while not self.stopping.wait(0.1):
+            for name, pair in [
+                (x.name, pair) for x in self._monitors for pair in list(x.pairs) if pair.fits.lags
+            ]:
                 started = time.monotonic()
                 try:
                     self.renewed.extend([name] * pair.fits.refresh())

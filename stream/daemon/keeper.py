@@ -37,7 +37,10 @@ class Keeper:
         positions = [reader.source.position() for reader in self._readers]
         settings = {monitor.name: monitor for monitor in self._pipeline.monitors}
         saved = self._absent + [
-            (entry_of(self._pipeline, settings[name], monitor, position), state_fields(monitor))
+            (
+                entry_of(self._pipeline, settings[name], monitor, reader.source.position_of(name, position)),
+                state_fields(monitor),
+            )
             for reader, position in zip(self._readers, positions, strict=True)
             for name, monitor in reader.monitors.items()
         ]

@@ -10,6 +10,10 @@ from ...config.errors import plain
 from ...config.pipeline import LogSettings
 
 REPEAT_AFTER = 60.0
+_NOISE = (
+    "blocking the event loop",
+    "Sync listeners block",
+)  # Kafka's client says so of any busy core or slow save
 
 
 class Throttle:
@@ -48,6 +52,6 @@ def start_logging(settings: LogSettings) -> None:
     level = logging.getLevelNamesMapping()[settings.level.upper()]
     logging.basicConfig(handlers=[handler], level=max(level, logging.WARNING), force=True)
     logging.getLogger("tailband").setLevel(level)
-    handler.addFilter(lambda record: "blocking the event loop" not in record.getMessage())  # a busy core
+    handler.addFilter(lambda record: not any(noise in record.getMessage() for noise in _NOISE))
     logging.captureWarnings(True)
     logging.raiseExceptions = False  # the log may be on the disk that is full

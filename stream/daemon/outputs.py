@@ -11,6 +11,7 @@ from ...config.durations import SECOND
 from ...config.errors import InputError
 from ...config.sources import FileSink, KafkaSink
 from ...connectors.batch import FILTERED, Rejects
+from ...connectors.kafka.message import Message
 from ...connectors.lines_file import append_lines
 from ..report import Report
 from .logs import Throttle
@@ -84,7 +85,9 @@ class Sink(threading.Thread):
                     self._settings.path, f"{Report.joined(list(reports.values())).to_json()}\n".encode()
                 )
             else:
-                self._send(changed)
+                self._topic.write(
+                    x for name, report in changed.items() for x in report_messages(name, report)
+                )
         except (OSError, InputError) as error:
             self.attempts.failed(error)
         else:
@@ -92,13 +95,13 @@ class Sink(threading.Thread):
             self.attempts.succeeded()
         return True
 
-    def _send(self, reports: dict[str, Report]) -> None:
-        from ...connectors.kafka.writing import Message
 
-        for name, report in reports.items():
-            parts = list(in_parts(report))
-            headers = ([("part", f"{at + 1}/{len(parts)}".encode())] for at in range(len(parts)))
-            self._topic.write(map(Message, [name.encode()] * len(parts), parts, headers))
+def report_messages(monitor: str, report: Report) -> list[Message]:
+    parts = list(in_parts(report))
+    return [
+        Message(monitor.encode(), part, [("part", f"{at}/{len(parts)}".encode())])
+        for at, part in enumerate(parts, 1)
+    ]
 
 
 def in_parts(report: Report) -> Iterator[bytes]:

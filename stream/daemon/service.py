@@ -10,7 +10,8 @@ from pathlib import Path
 from ...config.errors import blamed_on
 from ...config.pipeline import Pipeline
 from ...config.settings import DependenceSettings
-from ..assembly import open_readers
+from ...config.sources import FileSink
+from ..assembly import build_monitors, open_readers
 from ..demo.market import SyntheticMarket
 from ..dependence.monitor import DependenceMonitor
 from ..engine import Engine, Feed
@@ -33,6 +34,8 @@ def run_daemon(
 ) -> bool:
     """Whether the last snapshot was written. All that can refuse the start comes before the first write."""
     _tune_process()
+    if pipeline.state.topic is not None:
+        return _run_worker(pipeline, config, stopping)
     folder = StateFolder(pipeline.state.dir)
     with ExitStack() as stack:
         stack.enter_context(folder.locked())
@@ -66,6 +69,28 @@ def run_daemon(
         loop.run(stopping)
     log.info("stopped")
     return keeper.attempts.problem is None
+
+
+def _run_worker(pipeline: Pipeline, config: Path, stopping: Callable[[], bool]) -> bool:
+    from ..workers.plan import Plan
+    from ..workers.worker import Worker
+
+    build_monitors(pipeline)  # to refuse now what would be refused at a monitor's first record
+    with ExitStack() as stack:
+        listener = stack.enter_context(bind(pipeline.http.listen))
+        sinks = [
+            Sink(number, x) for number, x in enumerate(pipeline.sink, start=1) if isinstance(x, FileSink)
+        ]
+        start_logging(pipeline.log)
+        worker = Worker(Plan(pipeline, config), sinks)
+        warm_up(pipeline.dependence)
+        for sink in sinks:
+            sink.start()
+            stack.callback(sink.finish)
+        log.info("listening on %s", stack.enter_context(serve(listener, worker.board)))
+        saved = worker.run(stopping)
+    log.info("stopped")
+    return saved
 
 
 def _tune_process() -> None:

@@ -44,6 +44,7 @@ class SourceStatus:
     last_record: float  # Unix time of its arrival, or of the start
     rate: float  # records a second, lately
     stale_after: float | None  # seconds without a record. Claims may be quiet for ever
+    unrouted: dict[str, int] = field(default_factory=dict)  # messages that were for no monitor, by reason
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,16 @@ class Status:
     snapshot_bytes: int | None
     outputs: tuple[Attempts, ...]
     title: str = "Live"
+    notices: tuple[str, ...] = ()  # further troubles, for the page
     made: float = field(default_factory=time.monotonic)
+
+    @classmethod
+    def bare(cls, title: str, report: Report | None = None) -> "Status":
+        """Of a process that saves nothing."""
+        monitors = tuple(
+            MonitorStatus(x.monitor, x.records, None) for x in (report.monitors if report else ())
+        )
+        return cls((), monitors, Attempts("the snapshot"), None, None, (), title)
 
     @property
     def problems(self) -> list[str]:
@@ -108,7 +118,7 @@ class Status:
             "sources": sources,
             "monitors": [{"monitor": x.name, "records": x.records.model_dump()} for x in self.monitors],
             "snapshot_age": self.snapshot_time and now - self.snapshot_time,
-            "failing": failing,
+            "failing": [*failing, *self.notices],
         }
 
 

@@ -37,6 +37,10 @@ class Fits(Stateful):
     def keep(self, table: StreamingCopula) -> None:
         self.kept = [copy.deepcopy(table)] if self._settings.has_fits else []
 
+    @property
+    def lags(self) -> bool:
+        return self._settings.has_fits and any(table is not self._fitted for table in self.kept)
+
     def refresh(self) -> bool:
         """Whether there was a new table to fit."""
         for table in self.kept:

@@ -34,7 +34,7 @@ class DependenceMonitor(Stateful):
         self, settings: DependenceSettings, confidence: float = CONFIDENCE, live: bool = False
     ) -> None:
         self._confidence, self._live = confidence, live
-        self.settings = settings
+        self.name, self.settings = settings.name, settings
         self.keeps_trends = live
         self.symbols: list[str] = []
         self.read = 0

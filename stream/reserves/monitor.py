@@ -32,7 +32,7 @@ class ReserveMonitor(Stateful):
         as_of: str | None = None,
         guard: Guard | None = None,
     ) -> None:
-        self.settings = settings
+        self.name, self.settings = settings.name, settings
         self.keys: list[list[list[str]]] = []
         self.read = 0
         self.unknown = 0  # or filtered out

@@ -71,28 +71,36 @@ def require_fit(pipeline: Pipeline, header: Header, config: object) -> list[str]
 
     Gives warnings for changes in how a source is read, which are right if the feed itself has changed.
     """
-    doubts = []
-    saved = {entry.name: entry for entry in header.monitors}
-    for settings in pipeline.monitors:
-        if (entry := saved.get(settings.name)) is None:
-            continue
-        before, now = (
-            _shape(settings_of(entry)) | entry.origin,
-            _shape(settings) | _origin(pipeline, settings),
-        )
-        for key in before:
-            if before[key] != now.get(key, before[key]):
-                was, new = ("unset" if x is None else json.dumps(x) for x in (before[key], now[key]))
-                saved_with = (
-                    f"the monitor {quoted(settings.name)} was saved with {key.removeprefix(SOFT)} = {was}"
+    saved = {entry.name: _shape(settings_of(entry)) | entry.origin for entry in header.monitors}
+    return [
+        doubt
+        for x in pipeline.monitors
+        if x.name in saved
+        for doubt in require_shape(pipeline, x, saved[x.name], config)
+    ]
+
+
+def shape_of(pipeline: Pipeline, settings: PipedMonitor) -> dict[str, Any]:
+    return _shape(settings) | _origin(pipeline, settings)
+
+
+def require_shape(
+    pipeline: Pipeline, settings: PipedMonitor, before: dict[str, Any], config: object
+) -> list[str]:
+    doubts, now = [], shape_of(pipeline, settings)
+    for key in before:
+        if before[key] != now.get(key, before[key]):
+            was, new = ("unset" if x is None else json.dumps(x) for x in (before[key], now[key]))
+            saved_with = (
+                f"the monitor {quoted(settings.name)} was saved with {key.removeprefix(SOFT)} = {was}"
+            )
+            reset = f"tailband reset {shlex.quote(str(config))} {shlex.quote(settings.name)}"
+            if not key.startswith(SOFT):
+                raise InputError(
+                    f"{saved_with}, and its state does not fit {new}. Change that back, or start this "
+                    f"monitor alone afresh: {reset}"
                 )
-                reset = f"tailband reset {shlex.quote(str(config))} {shlex.quote(settings.name)}"
-                if not key.startswith(SOFT):
-                    raise InputError(
-                        f"{saved_with}, and its state does not fit {new}. Change that back, or start this "
-                        f"monitor alone afresh: {reset}"
-                    )
-                doubts.append(f"{saved_with}, and goes on with {new}. To drop what it has counted: {reset}")
+            doubts.append(f"{saved_with}, and goes on with {new}. To drop what it has counted: {reset}")
     return doubts
 
 

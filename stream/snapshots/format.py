@@ -49,6 +49,7 @@ class Header(BaseModel):
     written: float = Field(ge=0, lt=1e11)  # Unix time
     confidence: float = Field(gt=0, lt=1)
     monitors: list[Entry]
+    partition: dict[str, Any] = {}  # of a worker's snapshot: what belongs to no one monitor
 
 
 class _Hashed:

@@ -21,6 +21,7 @@ MEANINGS = {
     "source_lost_bytes_total": "The known size of those gaps in files.",
     "source_lost_messages_total": "The size of those gaps in a topic.",
     "source_idle_skips_total": "How often the merge went on without a quiet file or partition.",
+    "source_unrouted_total": "Messages that were for no monitor, by reason.",
     "report_age_seconds": "Time since the estimates were last renewed.",
     "snapshot_age_seconds": "Time since the last snapshot was written.",
     "snapshot_size_bytes": "The size of the last snapshot.",
@@ -62,6 +63,8 @@ class StatusMetrics:
             }
             for figure, value in figures.items():
                 families.add(f"source_{figure}", value, source=source.name)
+            for reason, count in source.unrouted.items():
+                families.add("source_unrouted_total", count, source=source.name, reason=reason)
         families.add("report_age_seconds", now - self._board.published.made)
         families.add("snapshot_age_seconds", status.snapshot_time and now - status.snapshot_time)
         families.add("snapshot_size_bytes", status.snapshot_bytes)

@@ -36,6 +36,9 @@ class Forked:
             process.terminate,
         )
 
+    def send_signal(self, number):
+        os.kill(self.pid, number)
+
     def poll(self):
         return self._process.exitcode
 

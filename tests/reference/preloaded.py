@@ -2,9 +2,6 @@
 
 import gc
 
-import tailband.connectors.kafka.topic
-import tailband.connectors.kafka.writing
-import tailband.stream.cli  # noqa: F401
 from tailband.config.settings import DependenceSettings
 from tailband.stream.daemon.service import warm_up
 

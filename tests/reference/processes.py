@@ -26,12 +26,12 @@ def free_port():
         return listener.getsockname()[1]
 
 
-def until(condition, seconds=90):
+def until(condition, seconds=25, pause=0.03):
     """Its first true value. The limit only keeps a broken test from hanging."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, "it never came true"
-        time.sleep(0.03)
+        time.sleep(pause)
     return value
 
 
@@ -46,7 +46,8 @@ def fetch(url, method="GET"):
 
 
 class Daemon:
-    def __init__(self, folder, pipeline, every="100ms", **environment):
+    def __init__(self, folder, pipeline, every="100ms", command="run", **environment):
+        self._command = command
         self.folder, self.config, self.state = folder, folder / "pipeline.toml", folder / "state"
         self.environment, self.process, self._every = environment, None, every
         folder.mkdir(exist_ok=True)
@@ -57,7 +58,7 @@ class Daemon:
 
     def spawn(self, cold=False):
         """The log goes through a pipe, so that a limit on the daemon's files does not touch it."""
-        command = [Path(sys.executable).with_name("tailband"), "run", self.config]
+        command = [Path(sys.executable).with_name("tailband"), self._command, self.config]
         if cold:
             self.process = subprocess.Popen(
                 command, stderr=subprocess.PIPE, env=os.environ | self.environment
@@ -95,6 +96,10 @@ class Daemon:
 
     def report_at(self, read):
         return until(lambda: (report := self.report())["records"]["read"] >= read and report)
+
+    def records_read(self):
+        """From the status, which is renewed more often than the report."""
+        return sum(x["records"]["read"] for x in json.loads(self.get("/page/status")[1])["monitors"])
 
     def metric(self, name, **labels):
         samples = (

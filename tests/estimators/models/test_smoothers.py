@@ -121,7 +121,7 @@ def test_the_tail_coefficients_are_the_limits(degree, base):
 
 @pytest.mark.parametrize(("n", "degree"), [(50, 3), (50, 14)])
 def test_yangs_table_4_2(n, degree):
-    """Its last column, for the empirical base, is up to 15% below what the next test's equation gives."""
+    """Its last column, for the empirical base, is lower than what the next test's equation gives."""
     np.testing.assert_allclose(yang_errors(n, degree, runs=250)[:5], YANG_TABLE_4_2[n, degree][:5], rtol=0.1)
 
 
