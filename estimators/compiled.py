@@ -14,17 +14,20 @@ def compiled(function: Kernel) -> Kernel:
     cannot call another.
     """
 
-    @functools.cache
-    def machine_code() -> Callable[..., Any]:
+    def compile_and_call(*arguments: Any) -> Any:
         import numba
 
+        nonlocal machine_code
         try:
-            return numba.njit(cache=True, error_model="numpy")(function)
+            machine_code = numba.njit(cache=True, error_model="numpy")(function)
         except RuntimeError:  # neither the install folder nor the user's cache folder is writable
-            return numba.njit(error_model="numpy")(function)
+            machine_code = numba.njit(error_model="numpy")(function)
+        return machine_code(*arguments)
+
+    machine_code: Callable[..., Any] = compile_and_call
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
-        return machine_code()(*arguments)
+        return machine_code(*arguments)
 
     return cast(Kernel, call)

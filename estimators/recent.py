@@ -28,4 +28,5 @@ class Recent(Stateful):
     def latest(self, count: int | None = None) -> Floats:
         """A copy of the last `count` observations, or of all that are kept, oldest first."""
         first = max(self.seen - (self.capacity if count is None else count), 0)
-        return self.ring.take(np.arange(first, self.seen) % self.capacity, axis=1)
+        start, end = first % self.capacity, first % self.capacity + self.seen - first
+        return np.hstack([self.ring[:, start:end], self.ring[:, : max(end - self.capacity, 0)]])

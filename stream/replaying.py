@@ -12,6 +12,7 @@ from ..config.errors import InputError, from_options, listed, quoted, suggestion
 from ..config.formats import TickFormat
 from ..config.settings import DependenceSettings
 from ..connectors.batch import BadRow, Batch, Rejects, Ticks
+from ..connectors.read_ahead import ReadAhead
 from ..connectors.ticks.file import TickFile
 from ..connectors.ticks.ordering import OutOfOrder
 from ..connectors.ticks.replay import FileReplay, open_tick_files
@@ -105,7 +106,7 @@ def _replay(
         progress(sum(batch.position.values()) / (size or 1))
 
     source = FileReplay(files, sort)
-    report = run([Feed(source, [DependenceMonitor(settings)], watch)])
+    report = run([Feed(ReadAhead(source), [DependenceMonitor(settings)], watch)])
     if not source.symbols:
         raise InputError(files[0].why_empty(rejects))
     for symbol in settings.symbols or ():

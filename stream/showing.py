@@ -12,6 +12,7 @@ from ..config.pipeline import MetricsSettings
 from ..connectors.batch import Batch, Rejects, Source, TickBatch
 from .daemon.status import Board, Published, Status
 from .dependence.monitor import DependenceMonitor
+from .dependence.trend import FINE
 from .engine import Engine, Feed, Monitor
 from .report import Records, Report, iso_time
 from .web.estimate_metrics import render_estimates
@@ -63,7 +64,7 @@ class Show:
         monitors = [monitor for feed in feeds for monitor in feed.monitors]
         for monitor in monitors:
             if isinstance(monitor, DependenceMonitor):
-                monitor.keeps_trends = True
+                monitor.trend_spacing = FINE
         if self._speed:
             feeds = [replace(feed, source=Paced(feed.source, self._speed)) for feed in feeds]
         engine, due = Engine(feeds), 0.0

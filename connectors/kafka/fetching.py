@@ -1,12 +1,11 @@
 """A thread that owns the consumer, so that a slow or absent broker holds up nothing else."""
 
 import logging
+import operator
 import threading
 import time
-from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
 from typing import Any
 
 from kafka import KafkaConsumer
@@ -17,6 +16,7 @@ from ...config.errors import InputError
 from ...config.sources import KafkaSource
 from ..live.inputs import Health
 from .client import TIMEOUT_MS, connect, describe
+from .partition import MESSAGES_AT_ONCE, Fetched, Partition
 
 log = logging.getLogger(__name__)
 
@@ -24,55 +24,14 @@ ASK_EVERY = 0.5  # seconds between requests for the end offsets, which also show
 STALL = 30.0  # seconds without progress on a backlog, after which it connects afresh
 LONGEST_PAUSE = 10.0
 NAP = 0.02
-MESSAGES_AT_ONCE = 10_000
 
 Consumer = Any  # the type checker has only the stubs of kafka-python 2
 
 
-@dataclass(frozen=True)
-class Fetched:
-    messages: Sequence[Any]  # kafka-python's records
-    next: int  # past any markers and aborted messages that follow
-
-
-@dataclass(eq=False)
-class Partition:
-    """The thread appends to `waiting` before it moves `next`, and the engine takes from it."""
-
-    next: int
-    done: int
-    end: int | None = None  # None while the broker does not answer
-    waiting: deque[Fetched] = field(default_factory=deque)
-    moved_at: float = field(default_factory=time.monotonic)
-
-    @property
-    def lag(self) -> int:
-        return max(max(self.end or 0, self.next) - self.done, 0)
-
-    @property
-    def fetched_to_end(self) -> bool:
-        return self.end is not None and self.next >= self.end
-
-    def take(self) -> Fetched | None:
-        """What is waiting, or the next part of it. The taker moves `done`."""
-        messages, end = [], None
-        while self.waiting and len(messages) < MESSAGES_AT_ONCE:
-            if not self.waiting[0].messages and messages:  # offsets may start again after this
-                break
-            fetched = self.waiting.popleft()
-            messages, end = [*messages, *fetched.messages], fetched.next
-            if not fetched.messages:
-                break
-        return None if end is None else Fetched(messages, end)
-
-    def put(self, fetched: Fetched) -> None:
-        self.waiting.append(fetched)
-        self.next, self.moved_at = fetched.next, time.monotonic()
-
-
 class Fetcher(threading.Thread):
-    """Of all the topic's partitions. Or if `chosen`, of those in `partitions`, which is to be replaced
-    whole."""
+    """Of all the topic's partitions, or if `chosen` of those that its owner puts in place of `partitions`."""
+
+    value_of = staticmethod(operator.attrgetter("value"))  # what is kept of a message
 
     def __init__(
         self, source: KafkaSource, offsets: Mapping[int, int], commits: bool, chosen: bool = False
@@ -188,7 +147,8 @@ class Fetcher(threading.Thread):
             if reached is None:
                 raise KafkaError(f"partition {key.partition} has lost its position")
             if messages or reached != partition.next:
-                partition.put(Fetched(messages, reached))
+                offsets, keys = [x.offset for x in messages], [x.key for x in messages]
+                partition.put(Fetched(reached, offsets, keys, list(map(self.value_of, messages))))
             elif key in full or partition.end is None or partition.next >= partition.end:
                 partition.moved_at = time.monotonic()
             elif time.monotonic() - partition.moved_at > STALL:
@@ -212,7 +172,7 @@ class Fetcher(threading.Thread):
             return
         self.gaps += 1
         consumer.seek(key, first)
-        partition.put(Fetched([], first))
+        partition.put(Fetched(first))
 
     def _commit(self, consumer: Consumer) -> None:
         """Only lag tools read these, so a failure stops nothing."""

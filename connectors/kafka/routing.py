@@ -1,9 +1,9 @@
 """Messages whose key names the monitor that they are for. A monitor lives on one partition."""
 
 import logging
+from bisect import bisect_left
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping
 
 from ...config.errors import quoted
 from ...config.sources import KafkaSource
@@ -11,8 +11,8 @@ from ..batch import FILTERED, LONGEST_EXAMPLE, BadRow, Batch, KeyedBatch, Reject
 from ..live.decoding import Decoding
 from ..live.inputs import Position
 from ..live.merging import LiveSource
-from .fetching import Partition
-from .topic import Topic, decoded, offsets_of
+from .partition import Fetched, Partition
+from .topic import Topic, offsets_of
 
 log = logging.getLogger(__name__)
 
@@ -45,44 +45,51 @@ class Router:
     def next_batch(self, partition: Partition) -> KeyedBatch | None:
         if (fetched := partition.take()) is None:
             return None
-        if fetched.next < partition.done or (
-            not fetched.messages and (partition.end or self._counted) < self._counted
-        ):
-            self._reached, self._counted = {}, 0  # the topic has begun anew
-        by_key = defaultdict[bytes | None, list[Any]](list)
-        for message in fetched.messages:
-            by_key[message.key].append(message)
+        shrunk = not len(fetched) and (partition.end or self._counted) < self._counted
+        if shrunk or fetched.next < partition.done:  # the topic has begun anew
+            self._reached, self._counted = {}, 0
         parts: dict[str, Batch] = {}
         rejects = Rejects(most=None)
-        for key, messages in by_key.items():
+        for key, messages in _by_key(fetched).items():
             name = self._names.get(key or b"")
             first = self._counted if name is None else self._reached.get(name, 0)
-            if messages[0].offset < first and not (messages := [x for x in messages if x.offset >= first]):
+            if messages.offsets[0] < first:
+                messages = messages.only(range(bisect_left(messages.offsets, first), len(messages)))
+            if not len(messages):
                 continue
             if name is None:
                 self._refuse(rejects, messages, "unknown_key" if key else "no_key", "names no monitor")
             elif (home := self._home_of(name)) != self.number:
                 self._refuse(rejects, messages, "second_partition", f"has its monitor on partition {home}")
             else:
-                parts[name] = part = decoded(self._decodings[name], self.name, messages)[0]
+                parts[name] = part = messages.decoded(self._decodings[name], self.name)[0]
                 part.rejects.examples = [row for row in part.rejects.examples if row.reason != FILTERED]
         partition.done = fetched.next
         return KeyedBatch(parts, rejects=rejects)
 
-    def _refuse(self, rejects: Rejects, messages: Sequence[Any], reason: str, cause: str) -> None:
-        key = messages[0].key
+    def _refuse(self, rejects: Rejects, messages: Fetched, reason: str, cause: str) -> None:
+        key = messages.keys[0]
         name = (key or b"").decode(errors="backslashreplace")
         if key not in self._logged and len(self._logged) < KEYS_LOGGED:
             self._logged.add(key)
             log.error("%s: the key %s %s, so its messages here are rejected", self.name, quoted(name), cause)
         texts = (
-            (x.offset, (x.value or b"")[:LONGEST_EXAMPLE].decode(errors="backslashreplace")) for x in messages
+            (value or b"")[:LONGEST_EXAMPLE].decode(errors="backslashreplace") for value in messages.values
         )
+        rows = zip(messages.offsets, texts, strict=True)
         rejects.add(
-            {reason: len(messages)},
-            (BadRow(self.name, at, reason, f"{name[:200]}: {text}") for at, text in texts),
+            {reason: len(messages)}, (BadRow(self.name, at, reason, f"{name[:200]}: {x}") for at, x in rows)
         )
         self.unrouted[reason] += len(messages)
+
+
+def _by_key(fetched: Fetched) -> dict[bytes | None, Fetched]:
+    if len(set(fetched.keys)) == 1:
+        return {fetched.keys[0]: fetched}
+    rows = defaultdict[bytes | None, list[int]](list)
+    for at, key in enumerate(fetched.keys):
+        rows[key].append(at)
+    return {key: fetched.only(own) for key, own in rows.items()}
 
 
 class KeyedTopic(LiveSource):

@@ -1,15 +1,13 @@
 """All partitions of a topic as inputs. The position is the truth, whatever the broker has on record."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
-
-import numpy as np
+from collections.abc import Mapping
 
 from ...config.sources import KafkaSource
-from ..live.decoding import Decoded, Decoding, as_lot
+from ..live.decoding import Decoding, as_lot
 from ..live.inputs import Health, Lot, Position
 from .client import connection_options
-from .fetching import Fetcher, Partition
+from .fetching import Fetcher
+from .partition import Partition
 
 
 class PartitionInput:
@@ -27,12 +25,7 @@ class PartitionInput:
         def advance(offset: int | None) -> None:
             partition.done = end if offset is None else offset
 
-        return as_lot(decoded(self._decoding, self._name, fetched.messages), advance)
-
-
-def decoded(decoding: Decoding, name: str, messages: Sequence[Any]) -> Decoded:
-    offsets = np.array([message.offset for message in messages], np.int64)
-    return decoding.messages(name, [message.value for message in messages], offsets)
+        return as_lot(fetched.decoded(self._decoding, self._name), advance)
 
 
 class Topic:

@@ -152,8 +152,14 @@ def as_text(value: Any) -> str:
 
 
 def text_column(values: list[Any]) -> pa.Array:
-    return pa.array(values if set(map(type, values)) <= {str} else list(map(as_text, values)), pa.string())
+    if (kinds := set(map(type, values))) == {int}:
+        with suppress(OverflowError):
+            return pa.array(values, pa.int64()).cast(pa.string())
+    return pa.array(values if kinds <= {str} else list(map(as_text, values)), pa.string())
 
 
 def number_column(values: list[Any]) -> pa.Array:
-    return pa.array(values, pa.float64()) if set(map(type, values)) == {float} else text_column(values)
+    if values and set(map(type, values)) <= {float, int}:
+        with suppress(OverflowError, pa.ArrowInvalid):  # a whole number that a float cannot hold
+            return pa.array(values, pa.float64())
+    return text_column(values)

@@ -29,7 +29,8 @@ class TableReading:
     def __init__(self, counted: Counted) -> None:
         self.n = counted.n
         self._counted = counted
-        self._sizes = counted.blocks.sum(axis=(1, 2))
+        self._by_x, self._by_y = counted.blocks.sum(axis=2), counted.blocks.sum(axis=1)
+        self._sizes = self._by_x.sum(axis=1)
         self.binned = Checkerboard(counted.blocks.sum(axis=0), *(margin.tied for margin in counted.margins))
         self._exact = RankedSample(counted.latest) if counted.complete else None
         self.copula = self._exact or self.binned
@@ -124,21 +125,20 @@ class TableReading:
     def _binning_error(self, levels: Floats) -> Floats:
         if self._exact:
             return np.zeros((len(levels), len(levels)))
-        u = levels[:, None]
-        return self.binned.binning_error(u, levels) + self._flipped.binning_error(u, levels).T
+        return self.binned.binning_error(levels, levels) + self._flipped.binning_error(levels, levels).T
 
     def _linearised(self, levels: Floats) -> tuple[Floats, Floats]:
         """B(u, v) - C1 B(u, 1) - C2 B(1, v) on the grid: each block's deviation, and the variance that
         independent observations would give."""
         board, blocks = self.binned, self._counted.blocks
-        step = np.maximum(self.n**-0.5, 0.05 * np.sqrt(levels * (1 - levels)))[:, None]
-        start, end = levels[:, None] - step, levels[:, None] + step
+        step = np.maximum(self.n**-0.5, 0.05 * np.sqrt(levels * (1 - levels)))
+        start, end = levels - step, levels + step
         slope_x, slope_y = board.slope(start, end, levels), self._flipped.slope(start, end, levels).T
         below_x, below_y = board.x.share_below(levels), board.y.share_below(levels)
         sums = (
             below_x.T @ blocks @ below_y
-            - slope_x * (blocks.sum(axis=2) @ below_x)[:, :, None]
-            - slope_y * (blocks.sum(axis=1) @ below_y)[:, None, :]
+            - slope_x * (self._by_x @ below_x)[:, :, None]
+            - slope_y * (self._by_y @ below_y)[:, None, :]
         )
         # Within a bin, a repeated value is partly below a level; any other is below it or not.
         square_x = np.where(board.x.tied[:, None], below_x**2, below_x)

@@ -103,22 +103,28 @@ class PointSums(Stateful):
 
 @compiled
 def _add_to_grid(weights: Floats, size: int, sums: Floats) -> None:
+    """Four observations at a time, to pass over the sums less often. They are still added in order."""
     dimension, count, lanes = weights.shape
-    product = np.empty(len(sums))  # over all margins but the last
-    for i in range(count):
-        product[0], filled = 1, 1
-        for axis in range(dimension - 1):
-            for row in range(filled - 1, -1, -1):
-                factor = product[row]
-                for lane in range(size):
-                    product[row * size + lane] = factor * weights[axis, i, lane]
-            filled *= size
-        last = weights[dimension - 1, i]
-        for row in range(filled):
-            factor = product[row]
-            if factor:
+    products = np.empty((4, len(sums)))  # over all margins but the last
+    last = np.zeros((4, lanes))
+    for start in range(0, count, 4):
+        for k in range(4):
+            i = min(start + k, count - 1)
+            products[k, 0], filled = start + k < count, 1
+            for axis in range(dimension - 1):
+                for row in range(filled - 1, -1, -1):
+                    factor = products[k, row]
+                    for lane in range(size):
+                        products[k, np.uint64(row * size + lane)] = factor * weights[axis, i, lane]
+                filled *= size
+            for lane in range(lanes):
+                last[k, lane] = weights[dimension - 1, i, lane]
+        for row in range(len(sums)):
+            a, b, c, d = products[0, row], products[1, row], products[2, row], products[3, row]
+            if a or b or c or d:
                 for lane in range(lanes):
-                    sums[row, lane] += factor * last[lane]
+                    total = sums[row, lane] + a * last[0, lane] + b * last[1, lane]
+                    sums[row, lane] = total + c * last[2, lane] + d * last[3, lane]
 
 
 @compiled

@@ -84,20 +84,32 @@ def _totals(counts: Counts, axis: int) -> Integers:
 
 
 def _moved(counts: Counts, axis: int, moves: Moves) -> Counts:
-    """Counts stay whole: a split rounds the running total, so that its errors never add up."""
     moved = np.zeros_like(counts)
-    old, new = np.moveaxis(counts, axis, 0), np.moveaxis(moved, axis, 0)
-    for source in np.unique(moves.source):
-        targets, shares = moves.target[moves.source == source], moves.share[moves.source == source]
-        left = old[source].copy()
-        for i, target in enumerate(targets[:-1]):
-            running = np.floor(np.cumsum(left.T, dtype=np.int64) * (shares[i] / shares[i:].sum()) + 0.5)
-            taken = np.diff(running, prepend=0).reshape(left.T.shape).T
-            taken = np.minimum(taken, left).astype(counts.dtype)
-            new[target] += taken
-            left -= taken
-        new[targets[-1]] += left
+    old, new = (x.reshape(*x.shape[:2], -1).swapaxes(1, axis) for x in (counts, moved))
+    _move(old, new, moves.source, moves.target, moves.share)
     return moved
+
+
+@compiled
+def _move(old: Counts, new: Counts, source: Integers, target: Integers, share: Floats) -> None:
+    """Both are (block, bin, other variable's bin), and `old` is emptied.
+
+    Counts stay whole: a split rounds the running total, so that its errors never add up.
+    """
+    for move, start in enumerate(source):
+        end, left = target[move], 0.0
+        for later in range(move, len(source)):
+            left += share[later] if source[later] == start else 0.0
+        part, passed, given = share[move] / left, 0, 0
+        for other in range(old.shape[2]):
+            for block in range(len(old)):
+                held = np.int64(old[block, start, other])
+                if held:
+                    passed += held
+                    due = int(passed * part + 0.5)
+                    taken, given = min(due - given, held), due
+                    new[block, end, other] += taken
+                    old[block, start, other] -= taken
 
 
 @compiled

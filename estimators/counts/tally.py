@@ -109,6 +109,6 @@ class Tally(Stateful):
         margins = []
         for axis, bins in enumerate(table.margins, start=1):
             used = bins.counts > 0
-            counts = counts.compress(used, axis=axis)
+            counts = counts if used.all() else counts.compress(used, axis=axis)
             margins.append(Margin(bins.low[used], bins.high[used]))
         return Counted(n, counts.astype(np.float64), tuple(margins), latest)

@@ -22,7 +22,7 @@ NORMAL = NormalDist()
 
 
 def lane_count(levels: int) -> int:
-    """Columns are padded to fill whole vector registers."""
+    """The levels are repeated to fill whole vector registers."""
     return -(-levels // 8) * 8
 
 
@@ -47,7 +47,8 @@ class QuantileRecursion(Stateful):
         self.kappa = kappa
         self.recent = Recent(1, SCALE_SAMPLE)
         self.lanes = np.zeros((8, lane_count(len(levels))))
-        self.lanes[LEVEL] = self._padded(levels)
+        self.lanes[LEVEL] = np.resize(levels, self.lanes.shape[1])
+        self._scores = np.array([NORMAL.inv_cdf(level) for level in self.lanes[LEVEL]])
         self.steps = 0  # of the recursion: values of the warm-up or of a constant start are not steps
         self.next_tuning = warm_up
 
@@ -88,50 +89,46 @@ class QuantileRecursion(Stateful):
         n = self.n
         self.next_tuning = n + min(max(n // 8, 64), LONGEST_STRETCH if self.running else SCALE_SAMPLE // 4)
         ordered = np.sort(self.recent.latest()[0])
-        scores = np.array([NORMAL.inv_cdf(level) for level in self.levels])
-        scale = local_scales(ordered, scores)
+        scores = self._scores
+        scale = _local_scales(ordered, scores, NORMAL.inv_cdf(1 - 4 / len(ordered)))
         if not ((scale > 1e-290) & (scale < 1e290)).all():
             return  # constant data: wait, or carry on with the scales from before
         typical_density = np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi) / scale
         if not self.running:
             # An outlier as a starting point would never be left, so the two outermost values cannot be one.
-            start = np.clip(np.quantile(ordered, self.levels), ordered[2], ordered[-3])
-            self.lanes[QUANTILE] = self._padded(start)
-            self.lanes[DENSITY] = self._padded(typical_density)
+            start = np.clip(np.quantile(ordered, self.lanes[LEVEL]), ordered[2], ordered[-3])
+            self.lanes[QUANTILE] = start
+            self.lanes[DENSITY] = typical_density
         elif self.steps < 2 * SCALE_SAMPLE:
             # Ties at the start make f far too large, and so the steps too small for long after.
-            self.lanes[DENSITY] = np.minimum(self.lanes[DENSITY], self._padded(1.5 * typical_density))
-        self.lanes[SMOOTHING] = self._padded(1.06 * scale * n ** (-1 / 3))  # b_n
-        self.lanes[BANDWIDTH] = self._padded(1.06 * scale * n ** (-1 / 5))  # h_n with a tilde
+            self.lanes[DENSITY] = np.minimum(self.lanes[DENSITY], 1.5 * typical_density)
+        self.lanes[SMOOTHING] = 1.06 * scale * n ** (-1 / 3)  # b_n
+        self.lanes[BANDWIDTH] = 1.06 * scale * n ** (-1 / 5)  # h_n with a tilde
         # mu. Its second term keeps one step within the scale, which matters at levels beyond 1 / n.
         floor = np.maximum(0.25 * typical_density * n ** (-1 / 4), 1 / (n * self.kappa * scale))
-        self.lanes[FLOOR] = self._padded(floor)
-        self.lanes[CEILING] = self._padded(np.maximum(floor, typical_density * (math.log(n) + 1)))  # nu
-
-    def _padded(self, per_level: Floats) -> Floats:
-        return np.resize(per_level, self.lanes.shape[1])
+        self.lanes[FLOOR] = floor
+        self.lanes[CEILING] = np.maximum(floor, typical_density * (math.log(n) + 1))  # nu
 
 
-def local_scales(ordered: Floats, scores: Floats) -> Floats:
+@compiled
+def _local_scales(ordered: Floats, scores: Floats, outermost: float) -> Floats:
     """The sigma of a normal law that has the sample's spread beside each normal score.
 
     In a tail the inner side limits it, or a heavy tail's bandwidth would reach into the bulk. Where ties
     leave no spread, the reach is doubled until there is some. Zero for a constant sample.
     """
-    n = len(ordered)
-    outermost = NORMAL.inv_cdf(1 - 4 / n)
 
     def at(score: float) -> float:
-        return float(ordered[round(NORMAL.cdf(score) * (n - 1))])
+        return ordered[round(0.5 * (1 + math.erf(score / math.sqrt(2))) * (len(ordered) - 1))]
 
     scale = np.zeros(len(scores))
-    for index, score in enumerate(scores.tolist()):
+    for index, score in enumerate(scores):
         centre = min(max(score, 0.5 - outermost), outermost - 0.5)
         reach = 0.5
         while not scale[index] and reach < 9:
             spread = at(centre + reach) - at(centre - reach)
-            inner = abs(at(centre) - at(centre - math.copysign(reach, centre))) if abs(centre) > 1.5 else 0
-            scale[index] = min(spread, 3 * inner or spread) / (2 * reach)
+            inner = abs(at(centre) - at(centre - math.copysign(reach, centre))) if abs(centre) > 1.5 else 0.0
+            scale[index] = min(spread, 3 * inner if inner else spread) / (2 * reach)
             reach *= 2
     return scale
 

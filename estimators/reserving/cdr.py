@@ -2,112 +2,172 @@
 
 Every open origin gains one cell, and the factors are estimated again. Unlike the thesis this allows several
 origins at one age, or none. The tail counts as fixed.
-"""
 
-from dataclasses import dataclass
+A table of shares has, by origin and age, that link ratio's part in the new factor when it arrives: gamma over
+the thesis's beta at that time.
+"""
 
 import numpy as np
 
-from ..arrays import Floats
-from .links import Links, Parameters
+from ..arrays import Floats, Integers
+from ..compiled import compiled
+from .links import WEIGHT, WEIGHTED_RATIOS, Links
 from .model import Model
-from .projection import Projection, Squared, scaled, step_variance
+from .parameters import Parameters
+from .projection import CDR, LATEST, RUN_OFF, Projection
 
 
-@dataclass(frozen=True, eq=False)
-class NextPeriod:
-    """Tables by origin and age, without the last age."""
-
-    own: Floats  # the origin's amount at the age that it leaves next, and zero at other ages
-    later: Floats  # its expected amount at the ages after that
-    share: Floats  # of its new ratio in the new factor: gamma / beta at time I + 1
-    drift: Floats  # by age: the change in the factor that is known now, as old ratios leave a window
-
-
-def next_period(links: Links, projection: Projection, parameters: Parameters, model: Model) -> NextPeriod:
-    ages = np.arange(len(parameters.factors))
-    leaving = ages == projection.age[:, None]
-    expected = projection.expected[:, :-1]
-    amounts = links.amounts.copy()
-    amounts[:, 1:][leaving] = projection.expected[:, 1:][leaving]
-    _, ratio, gamma, _ = links.part(amounts).weighed(model, ages)
-    share = scaled(gamma, 1 / gamma.sum(axis=0))
-    drift = (
-        np.zeros(len(ages)) if model.latest is None else scaled(share, ratio - parameters.factors).sum(axis=0)
-    )
-    return NextPeriod(np.where(leaving, expected, 0), np.where(leaving, 0, expected), leaving * share, drift)
-
-
-def cdr_error(links: Links, projection: Projection, parameters: Parameters, model: Model) -> Squared:
-    step = next_period(links, projection, parameters, model)
+def add_cdr_error(
+    links: Links, projection: Projection, parameters: Parameters, model: Model, figures: Floats
+) -> None:
+    following = Links(_next_diagonal(links.amounts, projection.age, projection.expected), *links[1:])
+    sums = np.empty((6, len(links.consecutive)))
+    gamma = following.sum_into(sums, model, np.arange(len(links.consecutive)))
+    shares, drift = _next_shares(gamma, sums, parameters.factors, model.latest is not None)
     if model.cdr == "exact":
-        return _exact(step, projection, parameters, model)
-    error = _linearised(step, projection, parameters.variances, parameters.factor_variances, model)
-    if not step.drift.any():
-        return error
-    known = scaled(step.later, step.drift * projection.onward[:-1]).sum(axis=1)
-    return Squared(error.by_origin + known**2, error.total + known.sum() ** 2)
+        figures[:, CDR] = _exact(shares, drift, projection, figures[:-1, LATEST], parameters) * model.tail**2
+    else:
+        _linearised(*projection, shares, parameters.factor_variances[None], drift, figures, CDR)
 
 
-def run_off(links: Links, projection: Projection, parameters: Parameters, model: Model) -> list[Squared]:
-    """The linearised error of each future period's CDR, for weights with gamma = delta.
+def add_run_off(
+    links: Links, sums: Floats, projection: Projection, parameters: Parameters, model: Model, figures: Floats
+) -> int:
+    """The linearised error of each future period's CDR, for weights with gamma = delta. Gives their number.
 
     Each is the one-period error of the triangle as it is expected to stand by then, with today's sigmas.
     """
-    ages, expected = np.arange(len(parameters.factors)), projection.expected[:, :-1]
-    gamma = (
-        np.where(expected > 0, np.abs(expected) ** model.factor_exponent, 0) * links.factor_weights[:, :-1]
+    shares, factor_variances, no_drift = _future_shares(
+        projection.age,
+        projection.expected,
+        links.factor_weights,
+        model.exponents[0],
+        sums,
+        parameters.variances,
     )
-    weights, errors = parameters.weights, []
-    for periods in range(len(ages) - int(projection.age.min())):
-        leaves = projection.age[:, None] + periods
-        new = np.where(ages == leaves, gamma, 0)
-        factor_variances, weights = parameters.variances / weights, weights + new.sum(axis=0)
-        own, later = np.where(ages == leaves, expected, 0), np.where(ages > leaves, expected, 0)
-        step = NextPeriod(own, later, scaled(new, 1 / weights), np.zeros(len(ages)))
-        errors.append(_linearised(step, projection, parameters.variances, factor_variances, model))
-    return errors
+    _linearised(*projection, shares, factor_variances, no_drift, figures, RUN_OFF)
+    return len(factor_variances)
 
 
-def _ratio_variances(step: NextPeriod, variances: Floats, model: Model) -> Floats:
-    """sigma^2 / delta of each new ratio."""
-    return scaled(step_variance(step.own, variances, model), 1 / step.own**2)
+@compiled
+def _next_diagonal(amounts: Floats, ages: Integers, expected: Floats) -> Floats:
+    following = amounts.copy()
+    for i, age in enumerate(ages):
+        if age + 1 < amounts.shape[1]:
+            following[i, age + 1] = expected[i, age + 1]
+    return following
 
 
+@compiled
+def _next_shares(gamma: Floats, sums: Floats, factors: Floats, windowed: bool) -> tuple[Floats, Floats]:
+    """And the change in each factor that is known now, as old ratios leave a window."""
+    shares, drift = np.zeros(gamma.shape), np.zeros(len(factors))
+    for age, factor in enumerate(factors):
+        if sums[WEIGHT, age] != 0:
+            for i in range(len(gamma)):
+                shares[i, age] = gamma[i, age] / sums[WEIGHT, age]
+            drift[age] = sums[WEIGHTED_RATIOS, age] / sums[WEIGHT, age] - factor if windowed else 0.0
+            if abs(drift[age]) <= 1e-14 * abs(factor):  # only rounding
+                drift[age] = 0
+    return shares, drift
+
+
+@compiled
+def _future_shares(
+    ages: Integers, expected: Floats, factor_weights: Floats, alpha: float, sums: Floats, variances: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """And by period and age the variance of the factor before that period; and no drift."""
+    periods = len(variances) - ages.min()
+    shares, factor_variances = np.zeros((len(ages), len(variances))), np.empty((periods, len(variances)))
+    weights = sums[WEIGHT].copy()
+    for period in range(periods):
+        for age, variance in enumerate(variances):
+            factor_variances[period, age] = variance / weights[age]
+        for i, age in enumerate(ages):
+            age += period
+            if age < len(variances) and expected[i, age] > 0:
+                size = expected[i, age] if alpha == 1 else expected[i, age] ** alpha
+                shares[i, age] = size * factor_weights[i, age]
+                weights[age] += shares[i, age]
+        for i, age in enumerate(ages):
+            age += period
+            if age < len(variances) and shares[i, age] != 0:
+                shares[i, age] /= weights[age]
+    return shares, factor_variances, np.zeros(len(variances))
+
+
+@compiled
 def _linearised(
-    step: NextPeriod, projection: Projection, variances: Floats, factor_variances: Floats, model: Model
-) -> Squared:
-    """Results 4.5.2 and 4.5.4. A new ratio moves its own origin, and through the factor all younger ones."""
-    noise, onward = _ratio_variances(step, variances, model), projection.onward[:-1] ** 2
+    ages: Integers,
+    expected: Floats,
+    step_variances: Floats,
+    onward: Floats,
+    shares: Floats,
+    factor_variances: Floats,
+    drift: Floats,
+    figures: Floats,
+    column: int,
+) -> None:
+    """Results 4.5.2 and 4.5.4, for each period that has a row of `factor_variances`, from `column` on.
 
-    def through_new_ratios(exposure: Floats) -> Floats:
-        return scaled(exposure**2, noise).sum(axis=0) + scaled(exposure.sum(axis=0) ** 2, factor_variances)
+    A new ratio moves its own origin, and through the factor all younger ones.
+    """
+    total, known = len(ages), np.zeros(len(ages) + 1)
+    for period, errors in enumerate(factor_variances):
+        for age in range(ages.min() + period, len(errors)):
+            reach, younger = onward[age] ** 2, 0.0
+            for i in range(total):
+                younger += expected[i, age] if ages[i] + period < age else 0.0
+            factor_error = factor_share = total_error = exposure = 0.0
+            for i in range(total):
+                amount, share = expected[i, age], shares[i, age]
+                if ages[i] + period == age and amount != 0:
+                    noise = step_variances[i, age] / amount**2 if step_variances[i, age] != 0 else 0.0
+                    figures[i, column + period] += amount**2 * (noise + errors[age]) * reach
+                    if share != 0:
+                        factor_error, factor_share = factor_error + share**2 * noise, factor_share + share
+                        amount += share * younger
+                    total_error, exposure = total_error + amount**2 * noise, exposure + amount
+            factor_error += factor_share**2 * errors[age] if factor_share != 0 else 0.0
+            total_error += exposure**2 * errors[age] if exposure != 0 else 0.0
+            figures[total, column + period] += total_error * reach if total_error != 0 else 0.0
+            for i in range(total):
+                if ages[i] + period < age and expected[i, age] != 0:
+                    figures[i, column + period] += expected[i, age] ** 2 * factor_error * reach
+                    known[i] += expected[i, age] * drift[age] * onward[age] if drift[age] != 0 else 0.0
+    known[total] = known.sum()
+    for i, change in enumerate(known):
+        if change != 0:
+            figures[i, column] += change**2
 
-    own = scaled(step.own**2, (noise + factor_variances) * onward)
-    later = scaled(step.later**2, through_new_ratios(step.share) * onward)
-    total = through_new_ratios(step.own + scaled(step.share, step.later.sum(axis=0)))
-    return Squared((own + later).sum(axis=1), scaled(total, onward).sum())
 
-
-def _exact(step: NextPeriod, projection: Projection, parameters: Parameters, model: Model) -> Squared:
+@np.errstate(all="ignore")
+def _exact(
+    shares: Floats, drift: Floats, projection: Projection, latest: Floats, parameters: Parameters
+) -> Floats:
     """Results 4.5.1 and 4.5.3, for all pairs of origins. Ages are independent, so moments multiply.
 
     The process part varies the new ratios about f. The estimation part varies today's estimate about f.
     """
-    noise = _ratio_variances(step, parameters.variances, model)
+    noise = _scaled(projection.step_variances, 1 / projection.expected**2)
     noisy, steady, both_now, now_and_next, both_next = np.ones((5, len(noise), len(noise)))
     for age, (factor, error) in enumerate(zip(parameters.factors, parameters.factor_variances, strict=True)):
-        own, later, share = age == projection.age, age > projection.age, step.share[:, age]
-        now = np.where(own | later, factor, 1)
-        mean = np.where(later, factor + step.drift[age], now)
+        own, later = age == projection.age, age > projection.age
+        share, now = own * shares[:, age], np.where(own | later, factor, 1)
+        mean = np.where(later, factor + drift[age], now)
         # How each origin's factor for this age responds to today's estimate, now and in the next period.
         slope_now, slope_next = (own | later).astype(np.float64), later * (1 - share.sum())
         loadings = (np.diag(own) + np.outer(later, share))[:, own]
         steady *= np.outer(mean, mean)
-        noisy *= np.outer(mean, mean) + scaled(loadings[:, None] * loadings, noise[own, age]).sum(axis=2)
-        both_now *= np.outer(now, now) + scaled(slope_now[:, None] * slope_now, error)
-        now_and_next *= np.outer(now, mean) + scaled(slope_now[:, None] * slope_next, error)
-        both_next *= np.outer(mean, mean) + scaled(np.outer(slope_next, slope_next), error)
+        noisy *= np.outer(mean, mean) + _scaled(loadings[:, None] * loadings, noise[own, age]).sum(axis=2)
+        both_now *= np.outer(now, now) + _scaled(slope_now[:, None] * slope_now, error)
+        now_and_next *= np.outer(now, mean) + _scaled(slope_now[:, None] * slope_next, error)
+        both_next *= np.outer(mean, mean) + _scaled(np.outer(slope_next, slope_next), error)
     relative = (noisy - steady) + (both_now - now_and_next) - (now_and_next.T - both_next)
-    moments = scaled(np.outer(projection.latest, projection.latest), relative) * model.tail**2
-    return Squared(np.maximum(np.diag(moments), 0), np.maximum(moments.sum(), 0))
+    moments = _scaled(np.outer(latest, latest), relative)
+    return np.maximum(np.append(np.diag(moments), moments.sum()), 0)
+
+
+def _scaled(amounts: Floats, by: Floats | float) -> Floats:
+    """A product in which nothing times an unknown is nothing."""
+    return np.where(amounts == 0, 0, amounts * by)

@@ -15,28 +15,30 @@ class Cells(Stateful):
     def __init__(self) -> None:
         self.values: dict[Cell, float] = {}
         self.labels: dict[Period, str] = {}  # of the origins
-        self.reached: dict[Period, Age] = {}  # each origin's last age
         self._ages: set[Age] = set()
 
-    def check(self, cells: list[Cell], values: list[float]) -> None:
-        """Raise unless all of these can be stored."""
-        if max(map(abs, values), default=0) > LARGEST_AMOUNT:
-            raise RefusedCell(f"an amount must be at most {LARGEST_AMOUNT:g} in size", "bad_value")
+    def check(self, cells: list[tuple[tuple[Cell, str], float]]) -> None:
+        """Raise unless all of these, each with its label and value, can be stored."""
+        for _, value in cells:
+            if abs(value) > LARGEST_AMOUNT:
+                raise RefusedCell(f"an amount must be at most {LARGEST_AMOUNT:g} in size", "bad_value")
         if max(len(self.labels), len(self._ages)) + len(cells) <= MOST_LABELS:
             return
-        origins, ages = map(set, zip(*cells, strict=True))
+        origins, ages = map(set, zip(*(cell for (cell, _), _ in cells), strict=True))
         if max(len(origins.union(self.labels)), len(ages | self._ages)) > MOST_LABELS:
             raise RefusedCell(
                 f"a triangle must have at most {MOST_LABELS} origins and {MOST_LABELS} ages",
                 "triangle_too_large",
             )
 
-    def store(self, cell: Cell, label: str, value: float) -> None:
-        origin, age = cell
+    def store(self, cell: Cell, label: str, value: float) -> float | None:
+        """Gives the value that it replaces."""
+        (origin, age), old = cell, self.values.get(cell)
         self.values[cell] = value
-        self.labels[origin] = min(self.labels.get(origin, label), label)  # the same in any order
-        self.reached[origin] = max(self.reached.get(origin, age), age)
+        if label < self.labels.setdefault(origin, label):  # the same in any order
+            self.labels[origin] = label
         self._ages.add(age)
+        return old
 
     @property
     def table(self) -> State:
@@ -54,5 +56,4 @@ class Cells(Stateful):
         ]
         self.values = dict(zip(cells, table["values"].tolist(), strict=True))
         self.labels = dict(zip(sorted({origin for origin, _ in cells}), table["labels"], strict=True))
-        self.reached = dict(cells)
         self._ages = {age for _, age in cells}

@@ -1,73 +1,43 @@
 """The model fitted to a triangle as it stands at one time."""
 
-import functools
+import math
 
 import numpy as np
 
 from ..arrays import Floats
-from .cdr import cdr_error, run_off
-from .links import Links, estimate
+from ..compiled import compiled
+from .cdr import add_cdr_error, add_run_off
+from .links import Links
 from .model import Model
-from .projection import Projection, Squared, parameter_error, process_error
-from .results import Reserve, known, root
+from .parameters import estimate
+from .projection import CDR, MACK, PARAMETER, PROCESS, RESERVE, RUN_OFF, project
 
 
 class Fit:
-    """Unknowns are NaN here, so use it with numpy's floating-point warnings off."""
+    """`figures` has standard errors in place of the squared ones, and NaN for what is unknown."""
 
-    def __init__(self, links: Links, model: Model, sums: Floats) -> None:
-        self.links, self.model = links, model
-        self.parameters = estimate(sums, model)
-        # With one age alone, nothing shows that the oldest origin is complete.
-        tail = model.tail if len(links.consecutive) or model.has_tail else np.nan
-        self.projection = Projection(links.amounts, self.parameters.factors, tail)
-        self.reserves = self.projection.ultimate - self.projection.latest
+    def __init__(self, links: Links, model: Model, sums: Floats, run_off: bool = False) -> None:
+        self.links, self.model, self.sums, self.has_run_off = links, model, sums, run_off
+        origins, ages = links.amounts.shape
+        figures = np.zeros((origins + 1, RUN_OFF + ages * run_off))
+        parameters = self.parameters = estimate(sums, model)
+        projection = self.projection = project(links.amounts, parameters, model, figures)
+        add_cdr_error(links, projection, parameters, model, figures)
+        periods = add_run_off(links, sums, projection, parameters, model, figures) if run_off else 0
+        _finish(figures)
+        self.figures = figures[:, : RUN_OFF + periods]
 
-    @functools.cached_property
-    def process(self) -> Squared:
-        return self._where_reserved(process_error(self.projection, self.parameters, self.model))
 
-    @functools.cached_property
-    def parameter(self) -> Squared:
-        return self._where_reserved(parameter_error(self.projection, self.parameters, self.model))
-
-    @functools.cached_property
-    def cdr(self) -> Squared:
-        return self._where_reserved(cdr_error(self.links, self.projection, self.parameters, self.model))
-
-    @property
-    def has_run_off(self) -> bool:
-        model, links = self.model, self.links
-        same_weights = np.array_equal(links.factor_weights, links.variance_weights)
-        standard = same_weights and model.factor_exponent == model.variance_exponent and model.latest is None
-        return standard and not model.has_tail
-
-    def figures(self) -> tuple[list[Reserve], Reserve]:
-        """By origin, and in total."""
-        projection = self.projection
-        future = run_off(self.links, projection, self.parameters, self.model) if self.has_run_off else []
-        amounts = [np.append(x, x.sum()) for x in (projection.latest, projection.ultimate, self.reserves)]
-        errors = [np.append(x.by_origin, x.total) for x in (self.process, self.parameter, self.cdr, *future)]
-        rows = []
-        for latest, ultimate, reserve, process, parameter, cdr, *later in np.transpose(
-            amounts + errors
-        ).tolist():
-            runs_off = self.has_run_off and known(cdr + sum(later)) is not None
-            rows.append(
-                Reserve(
-                    latest,
-                    known(ultimate),
-                    known(reserve),
-                    root(process + parameter),
-                    root(process),
-                    root(parameter),
-                    root(cdr),
-                    tuple(square**0.5 for square in later) if runs_off else None,
-                )
-            )
-        return rows[:-1], rows[-1]
-
-    def _where_reserved(self, error: Squared) -> Squared:
-        """An unknown reserve has no error, and a total needs all its parts."""
-        by_origin = np.where(np.isfinite(self.reserves), error.by_origin, np.nan)
-        return Squared(by_origin, error.total if np.isfinite(by_origin).all() else np.nan)
+@compiled
+def _finish(figures: Floats) -> None:
+    """An unknown reserve has no error, and a total needs all its parts."""
+    total = figures[-1]
+    for row in figures[:-1]:
+        for column in (PROCESS, PARAMETER, CDR):
+            if not (math.isfinite(row[RESERVE]) and math.isfinite(row[column])):
+                row[column] = total[column] = math.nan
+    for row in figures:
+        row[MACK] = row[PROCESS] + row[PARAMETER]
+        for column, value in enumerate(row):
+            value = math.sqrt(value) if column >= MACK else value + 0.0  # which is never -0
+            row[column] = value if math.isfinite(value) else math.nan

@@ -1,5 +1,6 @@
 """The choices within the general model: equation 3.6.1 of Sloma (2014), and a tail."""
 
+import functools
 import math
 from dataclasses import dataclass
 from numbers import Real
@@ -41,7 +42,11 @@ class Model:
         if self.latest is not None:
             as_count(self.latest, "latest", 1)
 
-    @property
+    @functools.cached_property
+    def exponents(self) -> tuple[float, float]:
+        return float(self.factor_exponent), float(self.variance_exponent)
+
+    @functools.cached_property
     def has_tail(self) -> bool:
         return (self.tail, self.tail_se, self.tail_sigma) != (1, 0, 0)
 

@@ -63,20 +63,21 @@ def parse_period(label: object, name: str) -> Period:
 
 
 def parse_cell(origin: object, development: object) -> Cell:
-    return _parse_cell(str(origin), str(development))
+    return labelled_cell(str(origin), str(development))[0]
 
 
 @functools.lru_cache(maxsize=8192)
-def _parse_cell(origin: str, development: str) -> Cell:
+def labelled_cell(origin: str, development: str) -> tuple[Cell, str]:
+    """With its origin's label."""
     start, reached = parse_period(origin, "origin"), parse_period(development, "development")
     if reached.span == COUNTED:
-        return start, Age(False, reached.position)
+        return (start, Age(False, reached.position)), label_text(origin)
     if start.span == COUNTED or not 0 <= reached.last - start.position <= LARGEST_COUNT:
         raise RefusedCell(
             f"a valuation must lie in the century after its origin: {development} is not after {origin}",
             "bad_development",
         )
-    return start, Age(True, reached.last - start.position)
+    return (start, Age(True, reached.last - start.position)), label_text(origin)
 
 
 def period_label(month: int, span: int) -> str:

@@ -1,7 +1,9 @@
 """What `RunningMack` answers with. What the triangle cannot give is None, and `notes` says why."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,24 @@ class OriginReserve(Reserve):
     origin: str
 
 
+Origins = tuple[OriginReserve, ...]
+
+
+class _Origins:
+    """A field that may be given as a function, for its first reader to call. Making these objects takes
+    longer than the fit itself, and many readers want only the totals."""
+
+    def __set__(self, result: "MackResult", given: Origins | Callable[[], Origins]) -> None:
+        vars(result)["origins"] = given
+
+    def __get__(self, result: "MackResult | None", kind: type) -> Origins:
+        if result is None:
+            raise AttributeError("the field has no default")
+        if callable(origins := vars(result)["origins"]):
+            origins = vars(result)["origins"] = origins()
+        return origins  # pyright: ignore[reportReturnType]
+
+
 @dataclass(frozen=True)
 class MackResult(Reserve):
     """The totals, and their parts. `factors[k]` and `sigmas[k]` lead from `ages[k]` to the next age."""
@@ -32,8 +52,11 @@ class MackResult(Reserve):
     ages: tuple[int, ...]
     factors: tuple[float | None, ...]
     sigmas: tuple[float | None, ...]
-    origins: tuple[OriginReserve, ...]
     notes: tuple[str, ...]
+    origins: _Origins = _Origins()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"origins": self.origins}
 
 
 @dataclass(frozen=True)
@@ -51,7 +74,3 @@ class ClosedPeriod:
 
 def known(value: float) -> float | None:
     return float(value) + 0.0 if math.isfinite(value) else None
-
-
-def root(square: float) -> float | None:
-    return math.sqrt(square) if math.isfinite(square) else None

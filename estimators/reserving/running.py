@@ -1,7 +1,8 @@
 """Mack's chain ladder, kept up to date cell by cell."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
 from typing import Any, Self
 
 import numpy as np
@@ -10,14 +11,15 @@ from ..arrays import Floats
 from ..base import Estimator
 from ..checks import as_floats, as_number
 from .cells import Cells
+from .describing import describe
 from .fit import Fit
 from .history import closed_periods
 from .links import Links
 from .model import CdrFormula, LastSigma, Model, SigmaDivisor, check_number
-from .notes import explain
-from .periods import Age, Cell, label_text, parse_cell, parse_period
-from .results import ClosedPeriod, MackResult, OriginReserve, known, root
-from .triangle import Form, Triangle
+from .outline import Form, Outline, outline_of
+from .periods import Cell, labelled_cell, parse_cell, parse_period
+from .results import ClosedPeriod, MackResult
+from .sums import RunningSums
 
 Link = tuple[Any, Any]
 """A link ratio is named by the origin and the development that it starts from."""
@@ -99,18 +101,15 @@ class RunningMack(Estimator):
             factor_exponent, beta, latest, last_sigma, sigma_divisor, tail, tail_se, tail_sigma, cdr
         )
         self._form = Form(incremental, omitted_zeros, period_months)
-        vars(self).update(vars(self._model) | vars(self._form), variance_exponent=variance_exponent)
+        self._form.check()
+        vars(self).update(asdict(self._model) | self._form._asdict(), variance_exponent=variance_exponent)
         self.factor_weights = dict(factor_weights) if factor_weights else None
         self.variance_weights = dict(variance_weights) if variance_weights else None
         self.exclude = None if exclude is None else list(exclude)
         excluded = {_link(link): 0.0 for link in self.exclude or ()}
         self._weights = [_weights(given) | excluded for given in (self.factor_weights, self.variance_weights)]
-        self._cells = Cells()
-        self._triangle: Triangle | None = None
-        self._sums: dict[
-            tuple[Age, Age, bool], Floats
-        ] = {}  # by the two ages, and whether they are consecutive
-        self._outline: object = None  # what all sums depend on
+        self._cells, self._sums = Cells(), RunningSums()
+        self._laid_out: tuple[Outline, Links] | None = None
 
     @property
     def n(self) -> int:
@@ -119,12 +118,7 @@ class RunningMack(Estimator):
 
     def update(self, origin: Any, development: Any, value: float) -> None:
         """Take one cell. A new value for a known cell replaces the old one."""
-        if not math.isfinite(value := as_number(value)):
-            self.skipped += 1
-            return
-        cell = parse_cell(origin, development)
-        self._cells.check([cell], [value])
-        self._store(cell, origin, value)
+        self._take([origin], [development], [as_number(value)])
 
     def update_many(self, triangle: Any, /, development: Any = None, value: Any = None) -> None:
         """Take a table with a row for each origin and NaN where unknown, or cells as three arguments.
@@ -133,10 +127,10 @@ class RunningMack(Estimator):
         is refused, none is taken.
         """
         if development is not None or value is not None:
-            values, ages = as_floats(value, "value"), () if development is None else development
-            if not np.shape(triangle) == np.shape(ages) == values.shape or values.ndim != 1:
+            values = as_floats(value, "value")
+            if values.ndim != 1 or not _length(triangle) == _length(development) == len(values):
                 raise ValueError("origin, development and value must be three columns of one length")
-            return self._take(list(triangle), list(ages), values.tolist())
+            return self._take(triangle, development, values.tolist())
         table = as_floats(triangle, "a triangle")
         if table.ndim != 2:
             raise ValueError(f"a triangle must have shape (origins, ages), not {table.shape}")
@@ -153,24 +147,12 @@ class RunningMack(Estimator):
         """The reserves as they stand, or None before the first cell."""
         if not self.n:
             return None
-        triangle, links = lay_out(self)
-        calendar, labels = triangle.calendar, [self._cells.labels[origin] for origin in triangle.origins]
-        with np.errstate(all="ignore"):
-            fit = Fit(links, self._model, self._current_sums(triangle, links))
-            by_origin, total = fit.figures()
-            notes = explain(triangle, fit, labels)
-        return MackResult(
-            **vars(total),
-            period=calendar.label(triangle.latest_period),
-            period_months=calendar.months,
-            ages=tuple(calendar.age_labels),
-            factors=tuple(map(known, fit.parameters.factors.tolist())),
-            sigmas=tuple(map(root, fit.parameters.variances.tolist())),
-            origins=tuple(
-                OriginReserve(**vars(row), origin=x) for row, x in zip(by_origin, labels, strict=True)
-            ),
-            notes=(*notes, *self._unplaced(triangle)),
-        )
+        outline, links = lay_out(self)
+        model, labels = self._model, self._cells.labels
+        one_set = links.factor_weights is links.variance_weights or np.array_equal(*links[1:3])
+        runs_off = one_set and len(set(model.exponents)) == 1 and model.latest is None and not model.has_tail
+        fit = Fit(links, model, self._sums.current(links, model), runs_off)
+        return describe(outline, fit, [labels[origin] for origin in outline.origins], self._unplaced(outline))
 
     def history(self) -> tuple[ClosedPeriod, ...]:
         """Each period in which every origin that was open gained its next cell, oldest first."""
@@ -181,71 +163,48 @@ class RunningMack(Estimator):
         end = parse_period(period, "period")
         if not self.n:
             return self.clone()
-        triangle = lay_out(self)[0]
-        earlier = self.clone({"period_months": triangle.calendar.months})  # which fewer cells may not show
-        for row, column in np.argwhere(triangle.calendar.valued_by(end)).tolist():
-            cell = triangle.origins[row], triangle.ages[column]
-            if cell in self._cells.values or (self._form.incremental and triangle.holes[row, column]):
+        outline = lay_out(self)[0]
+        earlier = self.clone({"period_months": outline.calendar.months})  # which fewer cells may not show
+        for row, column in np.argwhere(outline.calendar.valued_by(end)).tolist():
+            cell = outline.origins[row], outline.ages[column]
+            if cell in self._cells.values or (self._form.incremental and cell in outline.holes):
                 earlier._cells.store(cell, self._cells.labels[cell[0]], self._cells.values.get(cell, 0.0))
         return earlier
 
-    def _take(self, origins: list[Any], developments: list[Any], values: list[float]) -> None:
-        finite = [at for at, value in enumerate(values) if math.isfinite(value)]
-        cells = [parse_cell(origins[at], developments[at]) for at in finite]
-        self._cells.check(cells, [values[at] for at in finite])
-        self.skipped += len(values) - len(finite)
-        for cell, at in zip(cells, finite, strict=True):
-            self._store(cell, origins[at], values[at])
+    def _take(self, origins: Iterable[Any], developments: Iterable[Any], values: list[float]) -> None:
+        given = zip(origins, developments, values, strict=True)
+        taken = [(labelled_cell(str(origin), str(age)), x) for origin, age, x in given if math.isfinite(x)]
+        (cells := self._cells).check(taken)
+        self.skipped += len(values) - len(taken)
+        for (cell, label), value in taken:
+            if (old := cells.store(cell, label, value)) != value:
+                self.restated += old is not None
+                self._laid_out = None
 
-    def _store(self, cell: Cell, label: Any, value: float) -> None:
-        if (old := self._cells.values.get(cell)) != value:
-            self.restated += old is not None
-            self._forget_sums(cell)
-        self._cells.store(cell, label_text(label), value)
-
-    def _forget_sums(self, cell: Cell) -> None:
-        """An amount is in the ratios to and from its age.
-
-        An increment changes its origin's amounts from its age to the last one, or fills them up to its age.
-        """
-        self._triangle = None
-        if self._sums:
-            reached = self._cells.reached.get(cell[0], Age(False, 0)) if self._form.incremental else cell[1]
-            first, last = sorted((cell[1], reached))
-            self._sums = {key: sums for key, sums in self._sums.items() if key[1] < first or last < key[0]}
-
-    def _current_sums(self, triangle: Triangle, links: Links) -> Floats:
-        filled_to = triangle.calendar.periods.tobytes(), triangle.latest_period
-        outline = triangle.strays, triangle.begun_earlier.sum(), self._form.omitted_zeros and filled_to
-        if outline != self._outline:
-            self._sums, self._outline = {}, outline
-        keys = list(zip(triangle.ages, triangle.ages[1:], links.consecutive.tolist(), strict=False))
-        if stale := [column for column, key in enumerate(keys) if key not in self._sums]:
-            fresh = links.sums(self._model, np.array(stale)).T
-            self._sums |= {keys[column]: sums for column, sums in zip(stale, fresh, strict=True)}
-        return np.array([self._sums[key] for key in keys]).reshape(-1, 6).T
-
-    def _unplaced(self, triangle: Triangle) -> list[str]:
+    def _unplaced(self, outline: Outline) -> Sequence[str]:
         notes = []
-        if strays := triangle.strays:
+        if strays := outline.strays:
             first = self._cells.labels[strays[0][0]]
             notes.append(f"Cells far outside the triangle, left out: {len(strays)}; see origin {first}.")
-        if unmatched := unmatched_links(self):
+        if any(self._weights) and (unmatched := unmatched_links(self)):
             notes.append(f"Exclusions or weights that name no cell of this triangle: {len(unmatched)}.")
         return notes
 
 
-def lay_out(mack: RunningMack) -> tuple[Triangle, Links]:
+def lay_out(mack: RunningMack) -> tuple[Outline, Links]:
     """The cells as a triangle. There must be some."""
-    triangle = mack._triangle = mack._triangle or Triangle(mack._cells.values, mack._form)
-    factor_weights, variance_weights = map(triangle.weights, mack._weights)
-    return triangle, Links(triangle.amounts, factor_weights, variance_weights, triangle.calendar.consecutive)
+    if mack._laid_out is None:
+        cells, (gamma, delta) = mack._cells.values, mack._weights
+        outline = outline_of(tuple(cells), mack._form)
+        tables = outline.amounts(cells.values()), outline.weights(gamma), outline.weights(delta)
+        mack._laid_out = outline, Links(*tables, outline.calendar.consecutive)
+    return mack._laid_out
 
 
 def unmatched_links(mack: RunningMack) -> set[Cell]:
     """The exclusions and weights that name no cell. There must be some cells."""
-    triangle = lay_out(mack)[0]
-    return {cell for weights in mack._weights for cell in weights if not triangle.place(cell)}
+    outline = lay_out(mack)[0]
+    return {cell for weights in mack._weights for cell in weights if not outline.place(cell)}
 
 
 def stored_cells(mack: RunningMack) -> Mapping[Cell, float]:
@@ -256,9 +215,13 @@ def history_by_period(mack: RunningMack) -> dict[int, ClosedPeriod]:
     """Keyed by the periods' numbers, on which triangles with one calendar agree."""
     if not mack.n:
         return {}
-    triangle, links = lay_out(mack)
-    with np.errstate(all="ignore"):
-        return closed_periods(links, triangle.calendar, mack._model)
+    outline, links = lay_out(mack)
+    return closed_periods(links, outline.calendar, mack._model)
+
+
+def _length(labels: Any) -> int | None:
+    """Of a flat column."""
+    return len(labels) if isinstance(labels, list) or np.ndim(labels) == 1 else None
 
 
 def _lists_cells(table: Floats) -> bool:

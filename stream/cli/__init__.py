@@ -1,5 +1,7 @@
 """The `tailband` command. A command imports what it needs when it runs, so that `--help` is quick."""
 
+import os
+
 import typer
 
 from .daemon import check, run
@@ -25,4 +27,5 @@ app.command("import")(import_)
 
 
 def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, so threads only slow them
     app(prog_name="tailband")

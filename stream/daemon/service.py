@@ -1,5 +1,6 @@
 """The daemon from its start to its end."""
 
+import gc
 import logging
 import resource
 import sys
@@ -94,7 +95,8 @@ def _run_worker(pipeline: Pipeline, config: Path, stopping: Callable[[], bool]) 
 
 
 def _tune_process() -> None:
-    sys.setswitchinterval(0.001)  # a scrape needs the interpreter a dozen times
+    sys.setswitchinterval(0.003)  # a scrape needs the interpreter a dozen times
+    gc.set_threshold(100_000, 2, 10)  # a poll makes tens of thousands of objects, and none of them cycles
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError, OSError):  # every followed file is kept open
         resource.setrlimit(

@@ -17,6 +17,7 @@ from ..sampling.hours import in_hours
 from ..sampling.sampler import Observations, Sampler
 from .instrument import ReturnQuantiles
 from .pair import PairCopula
+from .trend import LIVE, SPARSE
 
 TICKS_AT_ONCE = 1 << 16
 
@@ -35,7 +36,7 @@ class DependenceMonitor(Stateful):
     ) -> None:
         self._confidence, self._live = confidence, live
         self.name, self.settings = settings.name, settings
-        self.keeps_trends = live
+        self.trend_spacing = LIVE if live else None
         self.symbols: list[str] = []
         self.read = 0
         self.skipped = 0
@@ -195,7 +196,9 @@ class DependenceMonitor(Stateful):
         for pair, members in zip(self.pairs, self._members, strict=True):
             both = known[members].all(axis=0)
             returns, times = columns[members].compress(both, axis=1).T, observed.time[both]
-            if self.keeps_trends:
-                pair.update_with_trend(returns, times, per_doubling=16 if len(self.symbols) <= 10 else 2)
+            if self.trend_spacing:
+                pair.update_with_trend(
+                    returns, times, self.trend_spacing if len(self.symbols) <= 10 else SPARSE
+                )
             else:
                 pair.update_many(returns, times)

@@ -24,7 +24,7 @@ from ...estimators.state import Stateful
 from ..report import Pair, TailDependence, iso_time
 from .fits import Fits
 from .instrument import bounds
-from .trend import TAIL, Trend
+from .trend import TAIL, Spacing, Trend
 
 TAILS: tuple[tuple[Tail, float], ...] = tuple(
     (tail, q) for tail in ("lower", "upper") for q in (0.01, 0.05, 0.1)
@@ -59,11 +59,10 @@ class PairCopula(Stateful):
         kind = RECURSIONS.get(settings.estimator)
         self.recursion = kind(settings.levels, kappa=settings.kappa) if kind else None
 
-    def update_with_trend(self, returns: Floats, times: Integers, per_doubling: int) -> None:
-        """With a point of the trend so many times while the count doubles, so that a backlog has a history
-        too."""
+    def update_with_trend(self, returns: Floats, times: Integers, spacing: Spacing) -> None:
+        """With points of the trend along the way, so that a backlog has a history too."""
         while len(returns):
-            step = max(2 ** self.seen.bit_length() // (2 * per_doubling), 2048 // per_doubling)
+            step = spacing.step_at(self.seen)
             due = step - self.seen % step
             self.update_many(returns[:due], times[:due])
             if len(returns) >= due:

@@ -1,6 +1,7 @@
 """A pair's estimates as they were over time, for the charts. It is no part of the report."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,19 @@ MOST_POINTS = 300
 TAIL = 0.05
 
 Estimate = tuple[float | None, Bounds | None]
+
+
+class Spacing(NamedTuple):
+    """Of the points between two reports. Each costs as much as counting some ten thousand observations."""
+
+    shortest: int  # observations from one to the next
+    per_doubling: int  # how many while the count doubles
+
+    def step_at(self, count: int) -> int:
+        return max(2 ** count.bit_length() // (2 * self.per_doubling), self.shortest)
+
+
+FINE, LIVE, SPARSE = Spacing(128, 16), Spacing(128, 4), Spacing(1024, 2)
 
 
 class Trend(Stateful):

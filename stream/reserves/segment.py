@@ -13,7 +13,6 @@ from ...estimators.arrays import Integers
 from ...estimators.reserving.periods import Cell
 from ...estimators.reserving.results import ClosedPeriod, MackResult, known
 from ...estimators.reserving.running import history_by_period, lay_out, stored_cells
-from ...estimators.reserving.triangle import latest_columns
 from ...estimators.state import Stateful
 
 
@@ -92,30 +91,24 @@ class SegmentTriangle(Stateful):
     def _value(self, mack: RunningMack, cells: list[Cell]) -> Valuation | None:
         if (result := mack.get()) is None:
             return None
-        triangle = lay_out(mack)[0]
+        outline, links = lay_out(mack)
         notes = result.notes
         if self._sums and not self._incremental and (uneven := self._uneven_sums(cells)):
             notes += (
                 f"In {uneven} origin{'s' * (uneven > 1)} a cell sums fewer records than the one before. A "
                 "cumulative amount that is missing from a sum looks like a fall.",
             )
-        history = history_by_period(mack)
-        ends, periods = latest_columns(triangle.amounts).tolist(), triangle.calendar.periods
-        amounts = [
-            list(map(known, row[: end + 1])) for row, end in zip(triangle.amounts.tolist(), ends, strict=True)
-        ]
-        newest = [
-            end if periods[row, end] == triangle.latest_period else None for row, end in enumerate(ends)
-        ]
+        ends, periods, latest = outline.latest_columns, outline.calendar.periods, outline.latest_period
+        rows = zip(links.amounts.tolist(), ends, strict=True)
         return Valuation(
-            result,
-            len(cells),
-            history,
-            triangle.latest_period,
-            triangle.calendar.form,
-            notes,
-            amounts,
-            newest,
+            result=result,
+            cells=len(cells),
+            history=history_by_period(mack),
+            period=latest,
+            calendar=outline.calendar.form,
+            notes=notes,
+            amounts=[list(map(known, row[: end + 1])) for row, end in rows],
+            newest=[end if periods[row, end] == latest else None for row, end in enumerate(ends)],
         )
 
     def _uneven_sums(self, cells: list[Cell]) -> int:

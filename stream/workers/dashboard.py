@@ -26,6 +26,12 @@ from ..report import Records, Report
 log = logging.getLogger(__name__)
 
 
+class _WholeMessages(Fetcher):
+    """A report's parts are numbered in a header."""
+
+    value_of = staticmethod(lambda message: message)
+
+
 class Dashboard:
     """It keeps nothing. Its history is what it has seen since it started. It serves no estimate as a metric,
     since the workers do."""
@@ -37,16 +43,14 @@ class Dashboard:
             )
         connection_options(sink)  # a missing password or certificate is refused now
         place = {name: getattr(sink, name) for name in KafkaTopic.model_fields}
-        self._fetcher = Fetcher(
+        self._fetcher = _WholeMessages(
             KafkaSource.model_construct(name="reports", kind="kafka", **place), {}, commits=False
         )
         self._pipeline, self._topic, self._arrivals = pipeline, sink.topic, Arrivals()
         self._every = (pipeline.state.every if pipeline.state.topic else sink.every) / SECOND
         self._names = {monitor.name.encode(): monitor.name for monitor in pipeline.monitors}
         self._parts: dict[str, list[bytes]] = {}
-        self._unread: dict[
-            str, list[bytes]
-        ] = {}  # the newest whole report of each, so a backlog is not parsed
+        self._unread: dict[str, list[bytes]] = {}  # only the newest, so that a backlog is not parsed
         self._reports: dict[str, Report] = {}
         self._written: dict[str, float] = {}
         self._trends = defaultdict[tuple[str, str, str], Trend](Trend)
@@ -61,8 +65,8 @@ class Dashboard:
             while not stopping():
                 busy = False
                 for partition in self._fetcher.partitions.values():
-                    if fetched := partition.take():
-                        for message in fetched.messages:
+                    if (fetched := partition.take()) is not None:
+                        for message in fetched.values:
                             self._take(message)
                         partition.done, busy = fetched.next, True
                 for chore in chores:

@@ -10,8 +10,8 @@ from collections.abc import Callable
 from kafka.structs import TopicPartition
 
 from ...connectors.batch import KeyedBatch
-from ...connectors.kafka.fetching import Partition
 from ...connectors.kafka.message import Message
+from ...connectors.kafka.partition import Partition
 from ...connectors.kafka.routing import Router
 from ...estimators.state import restore_state, state_fields
 from ..assembly import decodings_of

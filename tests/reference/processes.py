@@ -70,7 +70,10 @@ class Daemon:
 
     def start(self, cold=False):
         self.spawn(cold)
-        until(lambda: "listening on" in self.log or self.process.poll() is not None)
+        return self.await_start()
+
+    def await_start(self):
+        until(lambda: "listening on" in self.log or self.process.poll() is not None, seconds=120)
         assert self.process.poll() is None, self.log
         self.url = re.search(r"http://[\d.:]+", self.log)[0]
         return self
@@ -97,9 +100,12 @@ class Daemon:
     def report_at(self, read):
         return until(lambda: (report := self.report())["records"]["read"] >= read and report)
 
+    def status(self):
+        return json.loads(self.get("/page/status")[1])
+
     def records_read(self):
         """From the status, which is renewed more often than the report."""
-        return sum(x["records"]["read"] for x in json.loads(self.get("/page/status")[1])["monitors"])
+        return sum(x["records"]["read"] for x in self.status()["monitors"])
 
     def metric(self, name, **labels):
         samples = (
