@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats
-from .results import BandKind
+from .results import BandKind, Tail
 
 
 def as_floats(values: ArrayLike, name: str) -> Floats:
@@ -80,6 +80,12 @@ def as_band_kind(kind: Any, known: tuple[BandKind, ...] = get_args(BandKind)) ->
     if kind not in known:
         raise ValueError(f"kind must be one of {known}, not {kind!r}")
     return kind
+
+
+def as_tail(tail: Any) -> Tail:
+    if tail not in get_args(Tail):
+        raise ValueError(f"tail must be one of {get_args(Tail)}, not {tail!r}")
+    return tail
 
 
 def finite_rows(rows: Floats) -> Floats:

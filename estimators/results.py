@@ -6,6 +6,7 @@ from typing import Literal
 from .arrays import Floats
 
 BandKind = Literal["simultaneous", "pointwise", "anytime", "lil"]
+Tail = Literal["lower", "upper"]
 
 FEWEST_FOR_INTERVAL = 20
 """Below this many observations no band or interval is given."""

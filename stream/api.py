@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from ..config.errors import from_options
 
 if TYPE_CHECKING:
-    from .replaying import Replayed
+    from .jobs.outcome import Outcome
     from .report import Report
 
 
@@ -24,7 +24,7 @@ def replay(data: Any, sample: str | None = None, **options: Any) -> "Report":
         "trade"}`.
     """
     from ..config.formats import TickFormat
-    from .replaying import replay_files, replay_settings
+    from .jobs.replaying import replay_files, replay_settings
 
     named = from_options(TickFormat, {x: options.pop(x) for x in TickFormat.model_fields if x in options}, "")
     settings, find_sample = replay_settings(options | {"sample": sample}, "")
@@ -34,11 +34,10 @@ def replay(data: Any, sample: str | None = None, **options: Any) -> "Report":
 
 
 def reserve(data: Any, as_of: str | int | None = None, **options: Any) -> "Report":
-    """The report of `tailband reserve`, for a path or a table, long or wide. `options` are as for
-    `replay`."""
+    """The report of `tailband reserve`, for a path or a table. `options` are its flags, as for `replay`."""
     from ..config.formats import ClaimsFormat
     from ..config.settings import ReserveSettings
-    from .reserving import reserve_file
+    from .jobs.reserving import reserve_file
 
     named = from_options(
         ClaimsFormat, {x: options.pop(x) for x in ClaimsFormat.model_fields if x in options}, ""
@@ -47,7 +46,7 @@ def reserve(data: Any, as_of: str | int | None = None, **options: Any) -> "Repor
     return _warned(reserve_file(data, named, settings, None if as_of is None else str(as_of)))
 
 
-def _warned(replayed: "Replayed") -> "Report":
-    for warning in replayed.all_warnings():
+def _warned(outcome: "Outcome") -> "Report":
+    for warning in outcome.all_warnings():
         warnings.warn(warning, stacklevel=3)
-    return replayed.report
+    return outcome.report

@@ -233,12 +233,8 @@ class Report(Part):
 
     def __getitem__(self, key: str) -> Any:
         """A part as it is in the JSON."""
-        (part,) = self.model_dump(mode="json", include={"version" if key == "schema" else key}).values() or [
-            None
-        ]
-        if part is None:
-            raise KeyError(key)
-        return part
+        name = "version" if key == "schema" else key
+        return self.model_dump(mode="json", include={name}, by_alias=True)[key]
 
     def to_dict(self) -> dict[str, Any]:
         return self.model_dump(mode="json", by_alias=True)

@@ -97,8 +97,8 @@ class ClaimsFile:
         if latest[1] % {Grain.YEAR: 12, Grain.QUARTER: 3}.get(self._grain or Grain.MONTH, 1):
             self.doubts.append(
                 f"the last payment is in {latest[0]}-{latest[1]:02}, but its {self._grain} counts as "
-                "whole. If it "
-                f"is not over, the reserve is too low: give the {self._grain} before it with --as-of."
+                f"whole. If it is not over, the reserve is too low: give the {self._grain} before it with "
+                "--as-of."
             )
 
     def _all_at_once(self) -> Generator[CellBatch, None, None]:

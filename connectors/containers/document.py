@@ -36,8 +36,7 @@ class Document:
 
     @classmethod
     def of_stream(cls, name: str, path: PurePath, stream: Any) -> "Document":
-        """Through a scratch file, which lasts as long as the document, since a table is read more than
-        once."""
+        """A table is read more than once, so it goes to a scratch file that lasts as the document does."""
         with scratch_errors(name):
             scratch = tempfile.NamedTemporaryFile(prefix="tailband-")  # noqa: SIM115
             shutil.copyfileobj(stream, scratch)

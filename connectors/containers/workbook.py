@@ -106,7 +106,6 @@ def _require_small(name: str, archive: zipfile.ZipFile) -> None:
             )
         if not fits:
             raise InputError(
-                f"{name}: this workbook is past the limit of 48 MiB for its texts, or of 4 MiB for "
-                "its styles "
-                "or one row. Save the sheet as CSV."
+                f"{name}: this workbook is past the limit of 48 MiB for its texts, or of 4 MiB for its "
+                "styles or one row. Save the sheet as CSV."
             )

@@ -55,9 +55,8 @@ class Membership(threading.Thread):
                 consumer.subscribe(self._topics, listener=_Listener(self, consumer))
                 while not self.stopping.is_set():
                     consumer.poll(200)
-                deadline = (
-                    time.monotonic() + 5
-                )  # in the middle of a rebalance the broker would not hear us leave
+                # In the middle of a rebalance the broker would not hear us leave.
+                deadline = time.monotonic() + 5
                 while (self.leaving or not self.joined) and time.monotonic() < deadline:
                     consumer.poll(200)
             except Exception as error:
@@ -88,12 +87,8 @@ class _Listener(AsyncConsumerRebalanceListener):
     async def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
         self._consumer.pause(*assigned)
         membership = self._membership
-        membership.assigned, membership.leaving, membership.joined, membership.problem = (
-            frozenset(assigned),
-            None,
-            True,
-            None,
-        )
+        membership.assigned, membership.leaving = frozenset(assigned), None
+        membership.joined, membership.problem = True, None
 
     async def on_partitions_lost(self, lost: Iterable[TopicPartition]) -> None:
         self._membership.lose()

@@ -32,7 +32,7 @@ class Fetched:
         return len(self.offsets)
 
     def only(self, rows: Sequence[int]) -> "Fetched":
-        columns = self.offsets, self.keys, self.values
+        columns: tuple[Any, ...] = self.offsets, self.keys, self.values
         return Fetched(self.next, *([column[at] for at in rows] for column in columns))
 
     def decoded(self, decoding: Decoding, name: str) -> Decoded:

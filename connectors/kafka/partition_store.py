@@ -1,7 +1,6 @@
 """One input partition's snapshot in the state topic, written in transactions under an id of its own.
 
-Its bytes are cut into the messages `state/TOPIC/PARTITION/N`, and `state/TOPIC/PARTITION` says how many there
-are.
+Its bytes are cut into the messages `state/TOPIC/PARTITION/N`, and `state/TOPIC/PARTITION` gives their number.
 """
 
 from collections.abc import Iterable

@@ -20,8 +20,7 @@ KEYS_LOGGED = 1000
 
 
 class Router:
-    """For one partition. `reached` is each monitor's offset: one that is new reads what the others have
-    passed."""
+    """For one partition. `reached` is each monitor's offset: a new one reads what the others passed."""
 
     def __init__(
         self,

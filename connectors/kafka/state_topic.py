@@ -54,8 +54,7 @@ class StateTopic:
             if (policy := configs.get("cleanup.policy")) != "compact":
                 raise InputError(
                     f"state.topic: {quoted(name)} is not compacted: its cleanup.policy is {policy!r}, "
-                    "so the broker "
-                    "would delete the state in time. Set that to 'compact', or name a new topic."
+                    "so the broker would delete the state in time. Set that to 'compact', or name a new one."
                 )
             largest = int(configs.get("max.message.bytes") or 1 << 20)
             return cls(cluster, name, _count(admin, name), min(largest * 9 // 10, LARGEST_CHUNK), inputs)

@@ -56,8 +56,7 @@ class Finder:
             return next((mark for mark in sorted(marks) if begins_with(content, mark)), None)
 
     def copied_from(self, entry: Listed, cursors: Iterable[Cursor]) -> Cursor | None:
-        """One equal line proves little. The file must hold all that was read, or be a copy cut short of
-        it."""
+        """One equal line proves little. It must hold all that was read, or be a copy cut short of that."""
         if (content := self.open(entry)) is None:
             return None
         with closing(content):

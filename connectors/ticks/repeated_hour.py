@@ -13,8 +13,7 @@ STEP_BACK = MINUTE  # a smaller one is ordinary disorder
 
 
 def settled(blocks: Iterable[tuple[Ticks, Times | None]], name: str, rejects: Rejects) -> Iterator[Ticks]:
-    """Each block comes with what the second pass would add to its times. A run of such rows waits for its
-    end."""
+    """A block comes with what the second pass would add to its times. A run of such rows waits to end."""
     run: list[Ticks] = []
     before, shift = None, 0
     for ticks, repeat in blocks:
@@ -52,8 +51,7 @@ def _passes(
 
 
 def _second_pass(run: Ticks) -> np.ndarray | None:
-    """Of rows that are oldest first: those after the one step back, or for hourly bars each symbol's
-    second."""
+    """Of rows oldest first: those after the one step back, or for hourly bars each symbol's second."""
     steps = np.flatnonzero(np.diff(run.time) <= -STEP_BACK)
     if len(steps) == 1 and np.ptp(run.time) < 120 * MINUTE:
         return np.arange(len(run)) > steps[0]

@@ -3,7 +3,6 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import Literal
 
 import numpy as np
 
@@ -11,13 +10,11 @@ from ..arrays import Floats
 from ..counts.blocks import block_deviations, critical_value
 from ..counts.tally import Counted
 from ..quantile.recursion import NORMAL
-from ..results import FEWEST_FOR_INTERVAL, Band, BandKind, Interval, require_observations
+from ..results import FEWEST_FOR_INTERVAL, Band, BandKind, Interval, Tail, require_observations
 from .bands import anytime_widening, band_around, band_shape, grid_points, lil_half_width, multipliers
 from .checkerboard import Checkerboard
 from .concordance import Concordance, kendall_tau, spearman_rho
 from .ranks import RankedSample
-
-Tail = Literal["lower", "upper"]
 
 FEWEST_IN_TAIL = 5
 

@@ -1,7 +1,7 @@
 """The default copula estimator: a table of counts."""
 
 import math
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,11 +9,20 @@ from river.stats.base import Bivariate
 
 from ..arrays import Floats
 from ..base import Estimator
-from ..checks import as_band_kind, as_grid, as_number, as_points, as_probability, as_rows, finite_rows
+from ..checks import (
+    as_band_kind,
+    as_grid,
+    as_number,
+    as_points,
+    as_probability,
+    as_rows,
+    as_tail,
+    finite_rows,
+)
 from ..counts.tally import Counted, Tally
-from ..results import Band, BandKind, Interval, NotEnoughData, require_observations
+from ..results import Band, BandKind, Interval, NotEnoughData, Tail, require_observations
 from .bands import DEFAULT_LEVELS, frechet_clip
-from .reading import TableReading, Tail
+from .reading import TableReading
 
 BINS = 64
 
@@ -106,9 +115,7 @@ class StreamingCopula(Estimator, Bivariate[Any]):
 
     def tail_dependence(self, q: float = 0.05, tail: Tail = "lower", level: float = 0.95) -> Interval:
         """The chance that one variable is in its outer share `q`, given that the other is."""
-        q, level = as_probability(q, "q"), as_probability(level, "level")
-        if tail not in get_args(Tail):
-            raise ValueError(f"tail must be one of {get_args(Tail)}, not {tail!r}")
+        q, tail, level = as_probability(q, "q"), as_tail(tail), as_probability(level, "level")
         return read(self).tail_dependence(q, tail, level)
 
 

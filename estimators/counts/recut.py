@@ -4,7 +4,7 @@ This happens before those values are counted, so they always land in the right b
 held before has to be shared out by estimate.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -63,46 +63,74 @@ def recut(bins: Bins, values: Floats, index: Integers, strained: Flags) -> Moves
 
 
 def _split(bins: Bins, values: Floats, index: Integers, strained: Flags) -> _Pieces:
-    in_use = np.arange(len(bins.cuts)) <= np.searchsorted(bins.cuts, np.inf)
-    whole = np.flatnonzero(in_use & ~strained)
-    low, high = bins.low.copy(), bins.high.copy()
-    np.minimum.at(low, index, values)
-    np.maximum.at(high, index, values)
-    arrivals = np.bincount(index, minlength=len(bins.cuts)).astype(float)
-    parts = [_Pieces(whole, bins.cuts[whole], low[whole], high[whole], np.ones(len(whole)), arrivals[whole])]
-    for at in np.flatnonzero(strained):
-        expected = len(values) * bins.counts[at] / max(bins.counts.sum(), 1)
-        parts.append(_split_bin(bins, int(at), values[index == at], expected))
-    columns = [np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(_Pieces)]
-    order = np.argsort(columns[0], kind="stable")
-    return _Pieces(*(column[order] for column in columns))
+    old = bins.cuts, bins.low, bins.high, bins.counts
+    source, table = _pieces(*old, strained, values, index, np.sort(values[strained[index]]))
+    return _Pieces(source, *table)
 
 
-def _split_bin(bins: Bins, at: int, arriving: Floats, expected: float) -> _Pieces:
-    """One piece for each distinct arriving value, and for each end of what the bin held."""
-    held, old_low, old_high = bins.counts[at], bins.low[at], bins.high[at]
-    values = np.unique(np.concatenate([arriving, [old_low, old_high] if held else []]))
-    arrivals = np.bincount(np.searchsorted(values, arriving), minlength=len(values)).astype(float)
-
-    # The old counts are taken to lie like the arriving values, unless these come in a surge: then their
-    # repeats are news, and say nothing of the past.
-    share = arrivals.copy() if len(arriving) <= 2 * expected + 5 else (arrivals == 1).astype(float)
-    share[(values < old_low) | (values > old_high)] = 0
-    share[(values == old_low) | (values == old_high)] += 0.5
-    share /= max(share.sum(), 0.5)
-
-    # A cut hugs a repeated value, so that its piece stays pure.
-    known = arrivals + (share * held if old_low == old_high else 0)
-    repeats = np.where(known > 1, known, 0)
-    just_below = np.nextafter(values[1:], -np.inf)
-    cuts = np.clip(values[:-1] / 2 + values[1:] / 2, values[:-1], just_below)
-    cuts = np.where(repeats[:-1] > repeats[1:], values[:-1], cuts)
-    cuts = np.append(np.where(repeats[1:] > repeats[:-1], just_below, cuts), bins.cuts[at])
-
-    spread = (share > 0) & (repeats == 0)
-    low = np.where(spread, np.maximum(np.append(-np.inf, np.nextafter(cuts[:-1], np.inf)), old_low), values)
-    high = np.where(spread, np.minimum(cuts, old_high), values)
-    return _Pieces(np.full(len(values), at), cuts, low, high, share, arrivals)
+@compiled
+def _pieces(
+    old_cuts: Floats,
+    old_low: Floats,
+    old_high: Floats,
+    held: Integers,
+    strained: Flags,
+    values: Floats,
+    index: Integers,
+    to_split: Floats,
+) -> tuple[Integers, Floats]:
+    """A bin that is not strained is one piece. Any other has one for each distinct arriving value, and for
+    each end of what it held. `to_split` is those bins' values, in order."""
+    arrived, least, most = np.zeros(len(held), np.int64), old_low.copy(), old_high.copy()
+    for i, at in enumerate(index):
+        arrived[at], least[at], most[at] = (
+            arrived[at] + 1,
+            min(least[at], values[i]),
+            max(most[at], values[i]),
+        )
+    room = len(to_split) + 2 * len(held)
+    source, table, repeats = np.empty(room, np.int64), np.zeros((5, room)), np.empty(room)
+    cuts, low, high, share, arrivals = table[0], table[1], table[2], table[3], table[4]
+    end = taken = 0
+    for at in range(len(held)):
+        if at and old_cuts[at - 1] == np.inf:  # the rest are not in use
+            break
+        start, first, last = end, old_low[at], old_high[at]
+        if not strained[at]:
+            source[end], cuts[end], low[end], high[end] = at, old_cuts[at], least[at], most[at]
+            share[end], arrivals[end], end = 1, arrived[at], end + 1
+            continue
+        stop, ends_left = taken + arrived[at], 2 * (held[at] > 0)
+        while taken < stop or ends_left:
+            old_end = first if ends_left == 2 else last
+            is_new = not ends_left or (taken < stop and to_split[taken] < old_end)
+            value = to_split[taken] if is_new else old_end
+            taken, ends_left = taken + is_new, ends_left - (not is_new)
+            if end == start or value != low[end - 1]:
+                source[end], low[end], high[end], end = at, value, value, end + 1
+            arrivals[end - 1] += is_new
+        # The old counts are taken to lie like the arriving values, unless these come in a surge: then their
+        # repeats are news, and say nothing of the past.
+        surge, total = arrived[at] > 2 * (len(values) * held[at] / max(held.sum(), 1)) + 5, 0.0
+        for k in range(start, end):
+            if first <= low[k] <= last:
+                share[k] = arrivals[k] * (not surge or arrivals[k] == 1) + 0.5 * (low[k] in (first, last))
+                total += share[k]
+        for k in range(start, end):
+            share[k] /= max(total, 0.5)
+            known = arrivals[k] + (share[k] * held[at] if first == last else 0.0)
+            repeats[k] = known if known > 1 else 0.0
+        cuts[end - 1] = old_cuts[at]
+        for k in range(start, end - 1):  # a cut hugs a repeated value, so that its piece stays pure
+            cuts[k] = np.nextafter(low[k + 1], -np.inf)
+            if repeats[k] >= repeats[k + 1]:
+                middle = min(max(low[k] / 2 + low[k + 1] / 2, low[k]), cuts[k])
+                cuts[k] = low[k] if repeats[k] > repeats[k + 1] else middle
+        for k in range(start, end):
+            if share[k] > 0 and not repeats[k]:
+                low[k] = max(np.nextafter(cuts[k - 1], np.inf), first) if k > start else first
+                high[k] = min(cuts[k], last)
+    return source[:end], table[:, :end]
 
 
 @compiled

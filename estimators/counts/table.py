@@ -92,14 +92,21 @@ def _moved(counts: Counts, axis: int, moves: Moves) -> Counts:
 
 @compiled
 def _move(old: Counts, new: Counts, source: Integers, target: Integers, share: Floats) -> None:
-    """Both are (block, bin, other variable's bin), and `old` is emptied.
+    """Both are (block, bin, other variable's bin), and `old` is spent. The moves are in order of source.
 
     Counts stay whole: a split rounds the running total, so that its errors never add up.
     """
     for move, start in enumerate(source):
         end, left = target[move], 0.0
         for later in range(move, len(source)):
-            left += share[later] if source[later] == start else 0.0
+            if source[later] != start:
+                break
+            left += share[later]
+        if left == share[move]:  # all that it still holds
+            for block in range(len(old)):
+                for other in range(old.shape[2]):
+                    new[block, end, other] += old[block, start, other]
+            continue
         part, passed, given = share[move] / left, 0, 0
         for other in range(old.shape[2]):
             for block in range(len(old)):

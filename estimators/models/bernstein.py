@@ -8,8 +8,9 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..checks import as_count, as_points
+from ..results import Tail
 from .cells import Cells, Data, cells_of, distinct, uniform_cells
-from .copulas import Copula, Independence, Tail, as_copula
+from .copulas import Copula, Independence, as_copula
 from .empirical import Empirical
 from .families import BY_NAME, fit_by_name
 
@@ -39,7 +40,7 @@ class CompositeBernsteinCopula(Copula):
     --------
     >>> sample = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]], 20_000)
     >>> CompositeBernsteinCopula.fit(sample, degree=30, base="M").cdf([[0.5, 0.5]]).round(2)
-    array([0.33])
+    array([0.34])
     """
 
     def __init__(self, target: Any, degree: Degree, base: Any = "independence") -> None:

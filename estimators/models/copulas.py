@@ -1,14 +1,14 @@
 """What every copula offers, and the three that have no parameter."""
 
-from typing import Any, Literal, get_args
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
-from ..checks import as_count, as_points
+from ..checks import as_count, as_points, as_tail
+from ..results import Tail
 
-Tail = Literal["lower", "upper"]
 Seed = int | np.random.Generator | None
 
 
@@ -30,9 +30,7 @@ class Copula:
 
     def tail_dependence(self, tail: Tail = "lower") -> float:
         """The limit of the chance that one variable is extreme, given that the other is."""
-        if tail not in get_args(Tail):
-            raise ValueError(f"tail must be one of {get_args(Tail)}, not {tail!r}")
-        return float(self._tail(tail))
+        return float(self._tail(as_tail(tail)))
 
     def _cdf(self, points: Floats) -> Floats:
         raise NotImplementedError

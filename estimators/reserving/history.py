@@ -18,7 +18,7 @@ def closed_periods(links: Links, calendar: Calendar, model: Model) -> dict[int, 
     for period in np.unique(calendar.periods[~np.isnan(links.amounts)]).tolist():
         amounts = np.where(calendar.periods <= period, links.amounts, np.nan)
         present = ~np.isnan(amounts)
-        rows, columns = present.any(axis=1), int(np.flatnonzero(present.any(axis=0))[-1]) + 1
+        rows, columns = present.sum(axis=1) > 0, int(np.flatnonzero(present.any(axis=0))[-1]) + 1
         part = links.part(amounts[rows, :columns], rows)
         fit = Fit(part, model, part.sums(model))
         if before is not None and _closes(before, (present & (calendar.periods == period))[earlier_rows]):

@@ -171,7 +171,7 @@ class RunningMack(Estimator):
                 earlier._cells.store(cell, self._cells.labels[cell[0]], self._cells.values.get(cell, 0.0))
         return earlier
 
-    def _take(self, origins: Iterable[Any], developments: Iterable[Any], values: list[float]) -> None:
+    def _take(self, origins: Any, developments: Any, values: list[float]) -> None:
         given = zip(origins, developments, values, strict=True)
         taken = [(labelled_cell(str(origin), str(age)), x) for origin, age, x in given if math.isfinite(x)]
         (cells := self._cells).check(taken)

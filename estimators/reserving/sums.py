@@ -14,7 +14,8 @@ class RunningSums:
     """A changed age is summed anew, or the last digits would depend on the order of arrival."""
 
     def __init__(self) -> None:
-        self._links = Links(*np.empty((3, 0, 1)), np.empty(0, bool))
+        nothing = np.empty((0, 1))
+        self._links = Links(nothing, nothing, nothing, np.empty(0, bool))
         self._sums = np.empty((6, 0))
 
     def current(self, links: Links, model: Model) -> Floats:

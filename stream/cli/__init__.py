@@ -1,13 +1,12 @@
 """The `tailband` command. A command imports what it needs when it runs, so that `--help` is quick."""
 
-import os
-
 import typer
 
 from .daemon import check, run
 from .demo import demo
 from .fit import fit
 from .init import init
+from .process import tune_process
 from .publish import publish
 from .replay import replay
 from .reserve import reserve
@@ -27,5 +26,5 @@ app.command("import")(import_)
 
 
 def main() -> None:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are small, so threads only slow them
+    tune_process()
     app(prog_name="tailband")

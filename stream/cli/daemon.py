@@ -84,11 +84,8 @@ def _check_pipeline(config: Path) -> None:
             for topic in (*pipeline.source, *pipeline.sink):
                 if isinstance(topic, KafkaTopic):
                     connection_options(topic)
-        if (
-            snapshot := None
-            if pipeline.state.topic
-            else StateFolder(pipeline.state.dir).load(with_states=False)
-        ):
+        snapshot = None if pipeline.state.topic else StateFolder(pipeline.state.dir).load(with_states=False)
+        if snapshot:
             for doubt in require_fit(pipeline, snapshot.header, config):
                 warn(f"warning: {doubt}")
     saved = {entry.name for entry in snapshot.header.monitors} if snapshot else set()
@@ -99,7 +96,6 @@ def _check_pipeline(config: Path) -> None:
             warn(f"warning: no file matches {quoted(source.path)} yet.")
     for monitor in pipeline.monitors:
         start = "goes on from its snapshot" if monitor.name in saved else "starts afresh"
-        print(
-            plain(f"{monitor.name} reads {monitor.source}{'' if pipeline.state.topic else f', and {start}'}.")
-        )
+        told = "" if pipeline.state.topic else f", and {start}"  # only the broker knows a worker's state
+        print(plain(f"{monitor.name} reads {monitor.source}{told}."))
     print(plain(f"{config} is valid. Its state is in {pipeline.state.topic or pipeline.state.dir}."))

@@ -34,7 +34,7 @@ def fit(
     """The copula of two columns, a smooth estimate of it, and which families fit."""
     from ...config.formats import FileFormat
     from ...config.settings import DependenceSettings
-    from ..fitting import fit_file
+    from ..jobs.fitting import fit_file
     from .tables import print_report
 
     smoother = "bernstein" if model.degree or model.base else "local-linear"

@@ -16,8 +16,7 @@ def init(
         Path, Argument(metavar="FOLDER", help="It is made if need be.", readable=False)
     ] = Path(),
 ) -> None:
-    """Write a pipeline file, a Prometheus scrape config, alert rules and a Grafana dashboard to start
-    from."""
+    """Write a pipeline file to start from, and a scrape config, alert rules and a Grafana dashboard."""
     files = {folder / file.name: file.read_bytes() for file in (resources.files(config) / "files").iterdir()}
     with input_errors():
         try:

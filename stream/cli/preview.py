@@ -10,7 +10,7 @@ from ...connectors.batch import Rejects
 from ...connectors.claims.file import ClaimsFile
 from ...connectors.ticks.file import TickFile
 from ...connectors.ticks.rows import SymbolTable
-from ..replaying import describe_files
+from ..jobs.replaying import describe_files
 from ..report import iso_time
 from .flags import ClaimsFlags, FileFlags, TickFlags
 from .tables import new_table, open_console

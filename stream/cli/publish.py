@@ -34,7 +34,7 @@ def publish(
     from ...config.sources import KafkaSource
     from ...connectors.batch import FILTERED, Rejects
     from ...connectors.kafka.writing import TopicWriter
-    from ..publishing import cell_messages, tick_messages
+    from ..jobs.publishing import cell_messages, tick_messages
     from .preview import open_described
 
     logging.getLogger("kafka").setLevel(logging.CRITICAL)

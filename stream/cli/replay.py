@@ -17,9 +17,9 @@ from .terminal import input_errors, progress_bar, warn, warn_about
 
 if TYPE_CHECKING:
     from ..engine import Run
-    from ..replaying import Replayed
+    from ..jobs.outcome import Outcome
+    from ..jobs.showing import Show
     from ..report import Report
-    from ..showing import Show
 
 
 @dataclass
@@ -86,7 +86,7 @@ def replay(
     """Replay tick files: how each pair of instruments moves together, and how sure that is."""
     from ...config.formats import TickFormat
     from ..engine import run_to_the_end
-    from ..replaying import replay_files, replay_settings
+    from ..jobs.replaying import replay_files, replay_settings
 
     with input_errors(), ExitStack() as stack:
         options, of_files = sampling.given() | model.given(), columns.given() | text.given()
@@ -99,14 +99,14 @@ def replay(
         run = show.run if show else run_to_the_end
         with progress_bar("Replaying") as progress:
             if config is not None:
-                replayed = _replay_config(config, run)
+                outcome = _replay_config(config, run)
             else:
-                replayed = replay_files(
+                outcome = replay_files(
                     files or [], from_options(TickFormat, of_files), *replay_settings(options), progress, run
                 )
-        warn_about(replayed)
-        write_html(html, replayed.report, show and show.board.published.trends)
-        _print(replayed.report, as_json)
+        warn_about(outcome)
+        write_html(html, outcome.report, show and show.board.published.trends)
+        _print(outcome.report, as_json)
         if show and serve:
             warn("The replay has ended. The page stays until Ctrl-C.")
             with suppress(KeyboardInterrupt):
@@ -116,7 +116,7 @@ def replay(
 
 
 def _show(stack: ExitStack, speed: float | None, served: bool, listen: str | None) -> "Show":
-    from ..showing import Show
+    from ..jobs.showing import Show
     from ..web.server import bind, free_address, serve
 
     if speed is not None and not 1e-3 <= speed <= 1e12:
@@ -140,9 +140,9 @@ def _print(report: "Report", as_json: bool) -> None:
         print_reserves(report, records=False)
 
 
-def _replay_config(config: Path, run: "Run") -> "Replayed":
+def _replay_config(config: Path, run: "Run") -> "Outcome":
     from ...config.loading import load_pipeline
-    from ..replaying_pipeline import replay_pipeline
+    from ..jobs.replaying_pipeline import replay_pipeline
 
     logging.getLogger("kafka").setLevel(logging.CRITICAL)
     return replay_pipeline(load_pipeline(config), run)

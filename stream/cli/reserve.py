@@ -56,7 +56,7 @@ def reserve(
     """Chain-ladder reserves, Mack's error, and the claims development result (CDR) with its back-test."""
     from ...config.formats import ClaimsFormat
     from ...config.settings import ReserveSettings, names
-    from ..reserving import reserve_file
+    from ..jobs.reserving import reserve_file
     from .reserve_tables import print_reserves
     from .spreadsheet import print_csv
 

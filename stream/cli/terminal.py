@@ -11,17 +11,17 @@ import typer
 from ...config.errors import InputError, plain
 
 if TYPE_CHECKING:
-    from ..replaying import Replayed
+    from ..jobs.outcome import Outcome
 
 
 def warn(message: str) -> None:
     print(plain(message), file=sys.stderr)
 
 
-def warn_about(replayed: "Replayed") -> None:
-    if replayed.understood:
-        warn(replayed.understood)
-    for warning in replayed.all_warnings():
+def warn_about(outcome: "Outcome") -> None:
+    if outcome.understood:
+        warn(outcome.understood)
+    for warning in outcome.all_warnings():
         warn(f"warning: {warning}")
 
 

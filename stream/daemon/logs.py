@@ -10,10 +10,8 @@ from ...config.errors import plain
 from ...config.pipeline import LogSettings
 
 REPEAT_AFTER = 60.0
-_NOISE = (
-    "blocking the event loop",
-    "Sync listeners block",
-)  # Kafka's client says so of any busy core or slow save
+# Kafka's client says so of any busy core or slow save.
+_NOISE = "blocking the event loop", "Sync listeners block"
 
 
 class Throttle:

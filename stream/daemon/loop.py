@@ -70,10 +70,7 @@ class Loop:
         self._display.rejected.take(name, rejects)
 
     def _renew_status(self) -> None:
-        sources, keeper = (
-            [_worst_of(name, readers) for name, readers in self._by_source.items()],
-            self._keeper,
-        )
+        keeper, sources = self._keeper, [_worst_of(*item) for item in self._by_source.items()]
         self._display.renew_status(sources, keeper.attempts, keeper.time, keeper.size)
 
 

@@ -1,21 +1,16 @@
 """The daemon from its start to its end."""
 
-import gc
 import logging
 import resource
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 from ...config.errors import blamed_on
 from ...config.pipeline import Pipeline
-from ...config.settings import DependenceSettings
 from ...config.sources import FileSink
 from ..assembly import build_monitors, open_readers
-from ..demo.market import SyntheticMarket
-from ..dependence.monitor import DependenceMonitor
-from ..engine import Engine, Feed
 from ..snapshots.entries import require_fit
 from ..snapshots.folder import StateFolder
 from ..web.server import bind, serve
@@ -23,6 +18,7 @@ from .keeper import Keeper
 from .logs import start_logging
 from .loop import Loop
 from .outputs import Sink
+from .warming import warm_up
 
 log = logging.getLogger(__name__)
 
@@ -60,7 +56,7 @@ def run_daemon(
             log.info("restored %s", snapshot.path.name)
         if is_new:
             keeper.save()
-        warm_up(pipeline.dependence)
+        warm_up(pipeline.monitors)
         loop = Loop(pipeline, readers, keeper, sinks)
         for sink in sinks:
             sink.start()
@@ -84,7 +80,7 @@ def _run_worker(pipeline: Pipeline, config: Path, stopping: Callable[[], bool]) 
         ]
         start_logging(pipeline.log)
         worker = Worker(Plan(pipeline, config), sinks)
-        warm_up(pipeline.dependence)
+        warm_up(pipeline.monitors)
         for sink in sinks:
             sink.start()
             stack.callback(sink.finish)
@@ -96,19 +92,8 @@ def _run_worker(pipeline: Pipeline, config: Path, stopping: Callable[[], bool]) 
 
 def _tune_process() -> None:
     sys.setswitchinterval(0.003)  # a scrape needs the interpreter a dozen times
-    gc.set_threshold(100_000, 2, 10)  # a poll makes tens of thousands of objects, and none of them cycles
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     with suppress(ValueError, OSError):  # every followed file is kept open
         resource.setrlimit(
             resource.RLIMIT_NOFILE, (max(soft, min(hard, 10_000) if hard > 0 else 10_000), hard)
         )
-
-
-def warm_up(monitors: Iterable[DependenceSettings]) -> None:
-    """Compile the kernels now, so that the first real ticks are not kept waiting."""
-    for name in {settings.estimator for settings in monitors}:
-        small = {"sample": "1s", "symbols": ("BANK", "GOLD"), "levels": (0.5,)}
-        monitor = DependenceMonitor(
-            DependenceSettings.model_validate(small | {"name": "warm", "estimator": name})
-        )
-        Engine([Feed(SyntheticMarket(5000), [monitor])]).run()

@@ -17,9 +17,9 @@ from ...estimators import (
 )
 from ...estimators.arrays import Floats, Integers
 from ...estimators.changes import ChangeDetector
-from ...estimators.copula.reading import TableReading, Tail
+from ...estimators.copula.reading import TableReading
 from ...estimators.copula.streaming import read
-from ...estimators.results import FEWEST_FOR_INTERVAL, require_observations
+from ...estimators.results import FEWEST_FOR_INTERVAL, Tail, require_observations
 from ...estimators.state import Stateful
 from ..report import Pair, TailDependence, iso_time
 from .fits import Fits

@@ -47,6 +47,8 @@ class JumpGate(Stateful):
             ticks.time, was_held, self.latest, self.against, self._max_gap, self._lateness
         )
         self.held = KeptTicks(ticks[held])
+        if len(passed) == len(ticks) and (passed[1:] > passed[:-1]).all():
+            return ticks, Ticks.none()
         if not (refuted := len(ticks) - len(passed) - len(held)):
             return ticks[passed], Ticks.none()
         self.refuted += refuted

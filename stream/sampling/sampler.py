@@ -19,8 +19,7 @@ _KINDS = {ReturnKind.LOG: _LOG, ReturnKind.DIFFERENCE: _DIFFERENCE, ReturnKind.R
 
 
 class Observations(NamedTuple):
-    """A row for each closed slot in which anything ticked; in refresh time, by which all have ticked
-    again."""
+    """A row for each closed slot in which anything ticked, or in refresh time by which all have."""
 
     time: Integers  # the slot's start
     returns: Floats  # (rows, instruments), with NaN where one has no price in this slot or the one before
@@ -78,7 +77,9 @@ class Sampler(Stateful):
 
     def _accept(self, ticks: Ticks) -> Ticks:
         """Count the ticks that come in time, and give them with those of the open slots, by time."""
-        if len(ticks):
+        if len(ticks) and ticks.time[0] >= self.clock and ticks.in_order():
+            self.clock = int(ticks.time[-1])
+        elif len(ticks):
             clock = np.maximum(np.maximum.accumulate(ticks.time), self.clock)
             self.clock = int(clock[-1])
             in_time = ticks.time // self._sample >= (clock - self._lateness) // self._sample

@@ -1,2 +1,1 @@
-"""Several processes on one pipeline. Kafka shares out the partitions, keeps their state and fences old
-owners."""
+"""Several processes on one pipeline. Kafka shares out partitions, keeps state and fences old owners."""

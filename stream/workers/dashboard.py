@@ -33,8 +33,7 @@ class _WholeMessages(Fetcher):
 
 
 class Dashboard:
-    """It keeps nothing. Its history is what it has seen since it started. It serves no estimate as a metric,
-    since the workers do."""
+    """Its history is what it has seen since it started. Only the workers serve estimates as metrics."""
 
     def __init__(self, pipeline: Pipeline) -> None:
         if (sink := next((x for x in pipeline.sink if isinstance(x, KafkaSink)), None)) is None:

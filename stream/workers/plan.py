@@ -40,8 +40,7 @@ class Plan:
             if (group := groups[f"group/{topic}"]) != source.group:
                 raise InputError(
                     f"state.topic: {quoted(self._state_topic)} belongs to the group {quoted(group)}, "
-                    "and not to "
-                    f"{quoted(source.group or '')}. Each group needs a state topic of its own."
+                    f"and not to {quoted(source.group or '')}. Each group needs a state topic of its own."
                 )
         shapes = {f"shape/{x.name}": shape_of(self.pipeline, x) for x in self.pipeline.monitors}
         agreed = ledger.agree(

@@ -61,8 +61,7 @@ class Shard:
         return self._saved_at == self.partition.done
 
     def due_reports(self, report_of: Callable[[str], Report]) -> list[Message]:
-        """At most one for each count of records, so none is ever sent twice. They belong to the next
-        snapshot.
+        """For the next snapshot. There is at most one for each count of records, so none is sent twice.
 
         One whose fits lag is put off, for as long as no more records come.
         """

@@ -1,5 +1,4 @@
-"""One spell of owning a partition. A thread of its own talks to the broker, so the feed never waits for
-that."""
+"""One spell of owning a partition. Its own thread talks to the broker, so the feed never waits."""
 
 import queue
 import threading

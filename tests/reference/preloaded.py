@@ -2,8 +2,9 @@
 
 import gc
 
-from tailband.config.settings import DependenceSettings
-from tailband.stream.daemon.service import warm_up
+from tailband.config.settings import DependenceSettings, ReserveSettings
+from tailband.stream.daemon.warming import warm_up
 
 warm_up([DependenceSettings(name="any", sample="1s", estimator=name) for name in ("table", "kernel")])
+warm_up([ReserveSettings(name="any")])
 gc.freeze()

@@ -10,9 +10,9 @@ from ...arrays import Floats
 from ...copula.checkerboard import Checkerboard
 from ...copula.concordance import kendall_tau
 from ...copula.streaming import as_stream, read
-from ...results import NotEnoughData
+from ...results import NotEnoughData, Tail
 from ..cells import Cells, Data, cells_of
-from ..copulas import Copula, Tail
+from ..copulas import Copula
 from ..likelihood import ends_of, log_likelihoods
 
 FEWEST_FOR_FIT = 10
@@ -202,8 +202,7 @@ class Family(Copula):
 
 @dataclass(frozen=True)
 class Turnable(Family):
-    """A family of positive dependence. A rotation of 90 mirrors the first variable, 270 the second, and 180
-    both."""
+    """A family of positive dependence. A rotation of 90 mirrors x, 270 mirrors y, and 180 both."""
 
     theta: float
     rotation: int = 0

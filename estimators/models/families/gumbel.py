@@ -7,8 +7,7 @@ from .family import Turnable
 
 
 class GumbelCopula(Turnable):
-    """C(u, v) = exp(-((-ln u)^theta + (-ln v)^theta)^(1 / theta)), for theta of 1 or more. Its upper tail is
-    heavy."""
+    """C(u, v) = exp(-((-ln u)^theta + (-ln v)^theta)^(1 / theta)), theta >= 1. Its upper tail is heavy."""
 
     _independent = 1.0
 

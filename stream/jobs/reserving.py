@@ -4,20 +4,20 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from ..config.errors import InputError, quoted
-from ..config.formats import ClaimsFormat
-from ..config.settings import ReserveSettings
-from ..connectors.batch import BadRow, Batch, CellBatch, Rejects, SegmentKey
-from ..connectors.claims.file import ClaimsFile
-from ..connectors.tabular.rows import TOTAL
-from ..estimators.reserving.cells import MOST_LABELS
-from ..estimators.reserving.notes import LOOKS_INCREMENTAL
-from ..estimators.reserving.periods import Cell, RefusedCell, parse_period
-from ..estimators.reserving.running import unmatched_links
-from .engine import Engine, Feed
-from .replaying import GUESSED_ENCODING, Progress, Replayed
-from .report import Report
-from .reserves.monitor import MOST_SEGMENTS, ReserveMonitor
+from ...config.errors import InputError, quoted
+from ...config.formats import ClaimsFormat
+from ...config.settings import ReserveSettings
+from ...connectors.batch import BadRow, Batch, CellBatch, Rejects, SegmentKey
+from ...connectors.claims.file import ClaimsFile
+from ...connectors.tabular.rows import TOTAL
+from ...estimators.reserving.cells import MOST_LABELS
+from ...estimators.reserving.notes import LOOKS_INCREMENTAL
+from ...estimators.reserving.periods import Cell, RefusedCell, parse_period
+from ...estimators.reserving.running import unmatched_links
+from ..engine import Engine, Feed
+from ..report import Report
+from ..reserves.monitor import MOST_SEGMENTS, ReserveMonitor
+from .outcome import GUESSED_ENCODING, Outcome, Progress
 
 LIMITS = {
     "triangle_too_large": f"a triangle has more than the limit of {MOST_LABELS} origins or ages",
@@ -50,8 +50,7 @@ class CellLines:
                 f"{batch.input}: lines {lines[cell]} and {batch.line[row]} both give a value for origin "
                 f"{quoted(batch.origin[row])} at development {quoted(batch.development[row])}: "
                 f"{old:.15g} and {value:.15g}. Add such values with --sum, or dated payments with "
-                "--grain, or name "
-                "the columns that tell triangles apart with --segment."
+                "--grain, or name the columns that tell triangles apart with --segment."
             )
 
 
@@ -61,7 +60,7 @@ def reserve_file(
     settings: ReserveSettings,
     as_of: str | None = None,
     progress: Progress = lambda share: None,
-) -> Replayed:
+) -> Outcome:
     if named.grain:
         settings = settings.model_copy(update={"incremental": True, "sum": True})
     if settings.incremental and settings.sum:
@@ -102,7 +101,7 @@ def reserve_file(
         if settings.incremental
         else "cumulative"
     )
-    return Replayed(report, rejects.examples, _doubts(file, report), f"Read {columns}; amounts as {amounts}.")
+    return Outcome(report, rejects.examples, _doubts(file, report), f"Read {columns}; amounts as {amounts}.")
 
 
 def _strays(file: ClaimsFile, monitor: ReserveMonitor, cells: CellLines) -> Iterator[BadRow]:

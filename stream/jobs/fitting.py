@@ -4,23 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from ..config.formats import FileFormat
-from ..config.settings import CONFIDENCE, DependenceSettings
-from ..connectors.batch import FILTERED
-from ..connectors.two_columns import read_two_columns
-from .dependence.fits import fit_all
-from .dependence.pair import PairCopula
-from .replaying import GUESSED_ENCODING, Replayed
-from .report import Records, Report
+from ...config.formats import FileFormat
+from ...config.settings import CONFIDENCE, DependenceSettings
+from ...connectors.batch import FILTERED
+from ...connectors.two_columns import read_two_columns
+from ..dependence.fits import fit_all
+from ..dependence.pair import PairCopula
+from ..report import Records, Report
+from .outcome import GUESSED_ENCODING, Outcome
 
 LARGEST_PLAIN = 100_000  # a larger sample is fitted through its table
 
 
 def fit_file(
     place: Any, x: str | None, y: str | None, named: FileFormat, settings: DependenceSettings, serial: bool
-) -> Replayed:
-    """Tables are often sorted, which would look like serial dependence. So unless `serial` the rows are
-    shuffled."""
+) -> Outcome:
+    """A sorted table would look like serial dependence, so unless `serial` the rows are shuffled."""
     read = read_two_columns(place, x, y, named)
     sample = read.sample
     if not serial:
@@ -38,6 +37,6 @@ def fit_file(
     report = Report(records=records, pairs=(pair.describe(*read.names, of="the column"),))
     doubts = [f"{read.table.name} {GUESSED_ENCODING}"] * read.table.text.guessed_encoding
     order = "a time series" if serial else "independent"
-    return Replayed(
+    return Outcome(
         report, read.rejects.examples, doubts, f"Read {read.table.describe_roles()}; rows as {order}."
     )

@@ -7,15 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..config.durations import SECOND
-from ..config.pipeline import MetricsSettings
-from ..connectors.batch import Batch, Rejects, Source, TickBatch
-from .daemon.status import Board, Published, Status
-from .dependence.monitor import DependenceMonitor
-from .dependence.trend import FINE
-from .engine import Engine, Feed, Monitor
-from .report import Records, Report, iso_time
-from .web.estimate_metrics import render_estimates
+from ...config.durations import SECOND
+from ...config.pipeline import MetricsSettings
+from ...connectors.batch import Batch, Rejects, Source, TickBatch
+from ..daemon.status import Board, Published, Status
+from ..dependence.monitor import DependenceMonitor
+from ..dependence.trend import FINE
+from ..engine import Engine, Feed, Monitor
+from ..report import Records, Report, iso_time
+from ..web.estimate_metrics import render_estimates
 
 STEP = 0.1  # seconds of the wall clock for each batch
 LONGEST_WAIT = 1.0  # so that a night passes quickly

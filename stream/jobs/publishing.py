@@ -8,14 +8,14 @@ from contextlib import closing
 import msgspec
 import numpy as np
 
-from ..config.pipeline import PipedDependence, PipedReserve
-from ..config.sources import SourceSettings
-from ..connectors.batch import FILTERED, Rejects
-from ..connectors.claims.file import ClaimsFile
-from ..connectors.kafka.message import Message
-from ..connectors.ticks.file import TickFile
-from ..connectors.ticks.ordering import OutOfOrder
-from ..connectors.ticks.replay import FileReplay
+from ...config.pipeline import PipedDependence, PipedReserve
+from ...config.sources import SourceSettings
+from ...connectors.batch import FILTERED, Rejects
+from ...connectors.claims.file import ClaimsFile
+from ...connectors.kafka.message import Message
+from ...connectors.ticks.file import TickFile
+from ...connectors.ticks.ordering import OutOfOrder
+from ...connectors.ticks.replay import FileReplay
 
 
 def tick_messages(

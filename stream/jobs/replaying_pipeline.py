@@ -3,15 +3,15 @@
 import time
 from collections.abc import Iterator
 
-from ..config.errors import InputError, quoted
-from ..config.pipeline import Pipeline
-from ..connectors.batch import Batch, Rejects, TickBatch
-from ..connectors.live.merging import LiveTicks
-from ..connectors.ticks.ordering import OutOfOrder, checked_batches, sorted_batches
-from .assembly import Reader, open_readers
-from .engine import Feed, Run, run_to_the_end
-from .replaying import Replayed
-from .report import Report
+from ...config.errors import InputError, quoted
+from ...config.pipeline import Pipeline
+from ...connectors.batch import Batch, Rejects, TickBatch
+from ...connectors.live.merging import LiveTicks
+from ...connectors.ticks.ordering import OutOfOrder, checked_batches, sorted_batches
+from ..assembly import Reader, open_readers
+from ..engine import Feed, Run, run_to_the_end
+from ..report import Report
+from .outcome import Outcome
 
 
 class _ToTheEnd:
@@ -42,7 +42,7 @@ class _ToTheEnd:
             time.sleep(0 if source.busy else 0.005)
 
 
-def replay_pipeline(pipeline: Pipeline, run: Run = run_to_the_end) -> Replayed:
+def replay_pipeline(pipeline: Pipeline, run: Run = run_to_the_end) -> Outcome:
     unsorted: list[str] = []
     while True:
         rejects = Rejects()
@@ -52,7 +52,7 @@ def replay_pipeline(pipeline: Pipeline, run: Run = run_to_the_end) -> Replayed:
             unsorted.append(str(name))
         else:
             sort = "is not in order of time, so its ticks were sorted first. The daemon would not sort them."
-            return Replayed(
+            return Outcome(
                 report, rejects.examples, [f"the source {quoted(name)} {sort}" for name in unsorted]
             )
 

@@ -1,51 +1,29 @@
 """Tick files through the engine, from start to end."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..config.errors import InputError, from_options, listed, quoted, suggestion
-from ..config.formats import TickFormat
-from ..config.settings import DependenceSettings
-from ..connectors.batch import BadRow, Batch, Rejects, Ticks
-from ..connectors.read_ahead import ReadAhead
-from ..connectors.ticks.file import TickFile
-from ..connectors.ticks.ordering import OutOfOrder
-from ..connectors.ticks.replay import FileReplay, open_tick_files
-from .dependence.monitor import DependenceMonitor
-from .engine import Feed, Run, run_to_the_end
-from .report import Report
-from .sampling.spacing import TICKS_LOOKED_AT, default_sample
-
-GUESSED_ENCODING = "is not UTF-8, and was read as Windows-1252. Name another code page with --encoding."
-
-Progress = Callable[[float], None]
-"""Told the share of the input that has been read."""
-
-
-@dataclass(frozen=True)
-class Replayed:
-    report: Report
-    bad_rows: Sequence[BadRow]  # the first few
-    warnings: Sequence[str]
-    understood: str = ""  # how the input was read
-
-    def all_warnings(self) -> list[str]:
-        unshown = sum(self.report.records.rejected.values()) - len(self.bad_rows)
-        return [
-            *self.warnings,
-            *map(str, self.bad_rows),
-            *[f"and {unshown:,} more rejected rows"] * (unshown > 0),
-        ]
+from ...config.errors import InputError, from_options, listed, quoted, suggestion
+from ...config.formats import TickFormat
+from ...config.settings import DependenceSettings
+from ...connectors.batch import Batch, Rejects, Ticks
+from ...connectors.read_ahead import ReadAhead
+from ...connectors.ticks.file import TickFile
+from ...connectors.ticks.ordering import OutOfOrder
+from ...connectors.ticks.replay import FileReplay, open_tick_files
+from ..dependence.monitor import DependenceMonitor
+from ..engine import Feed, Run, run_to_the_end
+from ..report import Report
+from ..sampling.spacing import TICKS_LOOKED_AT, default_sample
+from .outcome import GUESSED_ENCODING, Outcome, Progress
 
 
 def replay_settings(options: Mapping[str, Any], prefix: str = "--") -> tuple[DependenceSettings, bool]:
-    """And whether the length of a slot is still to be found. Refresh time needs no slots, so has short
-    ones."""
+    """And whether the length of a slot is still to be found. Refresh time has slots of a millisecond."""
     given = {name: value for name, value in options.items() if value is not None}
     defaults = {"name": "replay", "sample": "1ms" if given.get("refresh") else "1m"}
     if "sample" not in given and not given.get("refresh") and "max_gap" in given:
@@ -62,7 +40,7 @@ def replay_files(
     find_sample: bool = False,
     progress: Progress = lambda share: None,
     run: Run = run_to_the_end,
-) -> Replayed:
+) -> Outcome:
     """With `find_sample`, the data's spacing takes the place of `settings.sample`."""
     warnings: list[str] = []
     files = open_tick_files(places, named, settings.signed, warnings)
@@ -71,10 +49,10 @@ def replay_files(
     except OutOfOrder as name:
         warnings.append(f"{name} is not in order of time, so the ticks were sorted first.")
     else:
-        return Replayed(report, rejects.examples, warnings + _doubts(files), describe_files(files))
+        return Outcome(report, rejects.examples, warnings + _doubts(files), describe_files(files))
     # Outside the handler, whose traceback would keep the first attempt's tables alive.
     report, rejects = _replay(files, True, settings, find_sample, progress, run)
-    return Replayed(report, rejects.examples, warnings + _doubts(files), describe_files(files))
+    return Outcome(report, rejects.examples, warnings + _doubts(files), describe_files(files))
 
 
 def describe_files(files: Sequence[TickFile]) -> str:
