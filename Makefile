@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The matrices are small, and threads only get in each other's way.
 export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo test lint bench tools
+.PHONY: demo test lint bench studies tools
 
 demo: .venv/has-tailband
 	$(BIN)/tailband demo
@@ -17,15 +17,15 @@ lint: .venv/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/basedpyright
 
-bench: .venv/has-test
-	$(BIN)/python -m benchmarks.speed
-	$(BIN)/python -m benchmarks.memory
-	$(BIN)/python -m benchmarks.soak
-	$(BIN)/python -m benchmarks.limits
-	$(BIN)/python -m benchmarks.fuzz
-	$(BIN)/python -m benchmarks.accuracy
-	$(BIN)/python -m benchmarks.coverage
-	$(BIN)/python -m benchmarks.models
+# All of a list are run, even if one misses a target.
+run = missed=0; for name in $(1); do echo "== $$name"; $(BIN)/python -m benchmarks.$$name || missed=1; done; exit $$missed
+
+bench: .venv/has-test .venv/has-bench
+	$(BIN)/python -m compileall -q config connectors estimators stream
+	@$(call run,estimators reserves replay topic workers basket soak)
+
+studies: .venv/has-test
+	@$(call run,accuracy coverage models limits fuzz)
 
 tools:
 	.ci/install-tools

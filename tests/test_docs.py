@@ -59,3 +59,17 @@ def test_every_setting_and_metric_is_in_the_manual():
 def test_the_pipelines_load(example, tmp_path):
     (tmp_path / "pipeline.toml").write_text(example)
     assert load_pipeline(tmp_path / "pipeline.toml").monitors
+
+
+def test_every_command_is_in_the_manual():
+    assert [name for name in typer.main.get_command(app).commands if f"tailband {name}" not in MANUAL] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / (path or page.name)
+        assert target.is_file(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8").lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", x).replace(" ", "-") for x in headings]

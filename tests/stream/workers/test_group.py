@@ -134,6 +134,8 @@ def test_a_large_state_moves_whole(broker, daemon, tailband, tmp_path):
     group.leave(first)
     second = group.join()
     assert group.settled(counts) == before
+    assert any(dict(x.headers)["part"] != b"1/1" for x in broker.read(group.reports))
+    assert by_monitor(group.daemon(command="dashboard").start().report_at(60_000)) == before
     assert second.metric("tailband_snapshot_size_bytes") > 3 << 20
     assert second.metric("tailband_source_lag_messages") == 0
     assert "offset 0, with a" not in second.log
@@ -200,3 +202,50 @@ def test_from_a_folder_to_a_group_and_back(broker, daemon, tailband, error_of):
     calm = group.daemon(file_source("ticks", "ticks.csv") + dependence("a"))
     append(calm.folder / "ticks.csv", as_csv(ticks(0, 1500), header=True))
     assert found == by_monitor(calm.start().report_at(1500))["a"]
+
+
+def test_to_a_topic_with_more_partitions(broker, daemon, tailband):
+    group = Group(broker, daemon, dependence("a") + dependence("b"), partitions=[1])
+    for name in "ab":
+        group.send("ticks", name, ticks(0, 600))
+    worker = group.join()
+    group.settled({"a": 600, "b": 600})
+    group.leave(worker)
+    assert tailband("export", worker.config).exit_code == 0
+    group.topics["ticks"], group.state = broker.topic(5), f"{group.state}-new"
+    for name in "ab":
+        group.send("ticks", name, ticks(600, 900))
+    worker.configure(group.pipeline())
+    assert tailband("import", worker.config).exit_code == 0
+    report = worker.start().report_at(1800)
+    assert report["records"] == {"read": 1800, "used": 1800, "skipped": 0, "held": 0, "rejected": {}}
+
+
+def test_a_worker_is_not_ready_while_it_restores(broker, daemon):
+    """An open transaction of another producer keeps it from reading the state topic to its end."""
+    group = Group(broker, daemon, dependence("a"), partitions=[1])
+    group.send("ticks", "a", ticks(0, 300))
+    first = group.join()
+    group.settled({"a": 300})
+    group.leave(first)
+    with broker.producer(transactional_id=group.name) as producer:
+        producer.init_transactions()
+        producer.begin_transaction()
+        producer.send(group.state, b"other", b"other", partition=1).get(10)
+        second = group.join()
+        until(lambda: second.get("/readyz") == (503, "source ticks: restoring the partitions 0.\n"))
+        assert (second.report()["pairs"], second.metric("tailband_kendall_tau")) == ([], None)
+        producer.abort_transaction()
+    group.settled({"a": 300})
+
+
+def test_a_monitor_that_an_older_pipeline_lacks_loses_nothing(broker, daemon):
+    group = Group(broker, daemon, dependence("a") + dependence("b"), partitions=[1])
+    older = group.pipeline().replace(dependence("b"), "")
+    for part, pipeline in enumerate((None, older, None)):
+        for name in "ab":
+            group.send("ticks", name, ticks(300 * part, 300 * (part + 1)))
+        worker = group.join(pipeline=pipeline)
+        found = group.settled(dict.fromkeys("a" if pipeline else "ab", 300 * (part + 1)))
+        group.leave(worker)
+    assert [x | {"monitor": "a"} for x in found["b"]["pairs"]] == found["a"]["pairs"]
