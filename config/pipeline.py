@@ -94,6 +94,11 @@ class Pipeline(Settings):
         of_ticks = {x.source for x in self.dependence if not self.source_of(x).keyed}
         if both := of_ticks & {x.source for x in self.reserve}:
             raise ValueError(f"the source {quoted(min(both))} cannot hold both ticks and claims")
+        routed = {
+            (x.topic, x.start) for x in self.source if isinstance(x, KafkaSource) and x.route and not x.group
+        }
+        if len(routed) > len(dict(routed)):
+            raise ValueError('two sources with route = "key" on one topic must have the same start')
         for monitor in self.reserve:
             if self.source_of(monitor).grain and not (monitor.sum and monitor.omitted_zeros):
                 raise ValueError(

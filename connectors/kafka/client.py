@@ -10,10 +10,13 @@ from kafka.net.compat import KafkaNetClient
 
 from ...config.errors import InputError
 from ...config.sources import KafkaTopic, Tls
+from .mends import read_past_empty_markers
 
 Client = TypeVar("Client")
 
 TIMEOUT_MS = 5000
+
+read_past_empty_markers()
 
 
 def connection_options(topic: KafkaTopic) -> dict[str, Any]:

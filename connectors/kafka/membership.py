@@ -8,6 +8,7 @@ from typing import Any
 
 from kafka import AsyncConsumerRebalanceListener, KafkaConsumer  # pyright: ignore[reportAttributeAccessIssue]
 from kafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
+from kafka.errors import KafkaTimeoutError
 from kafka.structs import TopicPartition
 
 from ...config.durations import MILLISECOND
@@ -55,6 +56,7 @@ class Membership(threading.Thread):
                 consumer.subscribe(self._topics, listener=_Listener(self, consumer))
                 while not self.stopping.is_set():
                     consumer.poll(200)
+                    self._require_heartbeats(consumer)
                 # In the middle of a rebalance the broker would not hear us leave.
                 deadline = time.monotonic() + 5
                 while (self.leaving or not self.joined) and time.monotonic() < deadline:
@@ -66,6 +68,11 @@ class Membership(threading.Thread):
                 with suppress(Exception):
                     consumer.close(autocommit=False, timeout_ms=2000)
             self.stopping.wait(1)
+
+    def _require_heartbeats(self, consumer: Any) -> None:
+        """The client reports lost partitions only when the broker says so, which one cut off never hears."""
+        if self.joined and not self.leaving and consumer._coordinator.heartbeat.session_timeout_expired():
+            raise KafkaTimeoutError("no heartbeat was answered within session_timeout")
 
     def lose(self) -> None:
         self.assigned, self.joined, self.leaving, self.era = frozenset(), False, None, self.era + 1

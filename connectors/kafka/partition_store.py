@@ -65,7 +65,8 @@ class PartitionStore:
             producer.send(self._topic.name, value, key, partition=self._place) for key, value in state.items()
         ]
         sent += [producer.send(topic, x.value, x.key, x.headers) for topic, x in reports]
-        producer.send_offsets_to_transaction({self._key: OffsetAndMetadata(offset, "", -1)}, self._group)
+        mark = OffsetAndMetadata(offset, self._topic.name, -1)
+        producer.send_offsets_to_transaction({self._key: mark}, self._group)
         for each in sent:
             each.get(60)
         producer.commit_transaction()

@@ -51,6 +51,8 @@ class StateTopic:
                 [ConfigResource(ConfigResourceType.TOPIC, name)], config_filter="all"
             )
             configs = {key: config["value"] for key, config in described["topic"][name].items()}
+            if not configs:  # the client hides the broker's error
+                raise KafkaError(f"the settings of {name!r} cannot be read. That needs DescribeConfigs")
             if (policy := configs.get("cleanup.policy")) != "compact":
                 raise InputError(
                     f"state.topic: {quoted(name)} is not compacted: its cleanup.policy is {policy!r}, "
@@ -67,6 +69,17 @@ class StateTopic:
             else 1 + (zlib.crc32(key.topic.encode()) + key.partition) % (self.partitions - 1)
         )
         return [usual, *(number for number in range(self.partitions) if number != usual)]
+
+    def require_sole_store(self, group: str, key: TopicPartition) -> None:
+        """A group's offsets are committed with its state topic's name. Two would not fence each other."""
+        admin: Any = connect(KafkaAdminClient, self.cluster)
+        with closing(admin):
+            committed = admin.list_group_offsets({group: [key]})[group].get(key)
+        if committed and committed.metadata and committed.metadata != self.name:
+            raise InputError(
+                f"state.topic: the group {quoted(group)} keeps its state in {quoted(committed.metadata)}, "
+                f"and not in {quoted(self.name)}. Name that topic, or to start afresh a new group too."
+            )
 
     def consumer(self, committed: bool) -> Any:
         level = "read_committed" if committed else "read_uncommitted"

@@ -32,8 +32,11 @@ class Chore:
         self._due = time.monotonic() + every
 
     def run_if_due(self) -> None:
-        if (started := time.monotonic()) >= self._due and self._work() is not False:
-            self._due = started + max(self._every, 5 * (time.monotonic() - started))
+        """Its cost is CPU time, or a pause of the process would put it off five times as long."""
+        if (started := time.monotonic()) >= self._due:
+            cpu = time.thread_time()
+            if self._work() is not False:
+                self._due = started + max(self._every, 5 * (time.thread_time() - cpu))
 
 
 @dataclass(frozen=True)

@@ -40,16 +40,18 @@ def _stored(plan: Plan, topic: StateTopic) -> Iterator[Stored]:
 
 def export_state(plan: Plan) -> list[str]:
     """As one snapshot in `state.dir`, from which a daemon with `route = "key"` can go on."""
-    entries, states, offsets = [], {}, {}
+    entries, states, offsets, reported = [], {}, {}, {}
     with _connected(plan) as (topic, _):
         for key, _, header, own, _ in _stored(plan, topic):
             entries, states = entries + (header.monitors if header else []), states | own
+            reported |= header.partition.get("reported", {}) if header else {}
             for name, offset in (header.partition["reached"] if header else {}).items():
                 offsets.setdefault(name, {})[str(key.partition)] = offset
     if not entries:
         raise InputError(f"the topic {quoted(topic.name)} holds no monitor.")
     for entry in entries:
         entry.position["inputs"]["offsets"] = offsets[entry.name]
+        entry.position["reported"] = reported.get(entry.name, 0)
     state, header = plan.pipeline.state, new_header(plan.pipeline.confidence, entries)
     with (folder := StateFolder(state.dir)).locked():
         try:
@@ -92,7 +94,10 @@ def import_state(plan: Plan, snapshot: Snapshot) -> list[str]:
                 }
                 said.append(f"{name} goes on from offset {reached[name]} of {key.topic}/{key.partition}.")
             header = new_header(plan.pipeline.confidence, [entries[name] for name in here])
-            header.partition = {"reached": reached}
+            header.partition = {
+                "reached": reached,
+                "reported": {x: saved[x].position.get("reported", 0) for x in here},
+            }
             store.commit(
                 packed(header, (snapshot.states[x] for x in here)), min(reached.values(), default=held.start)
             )

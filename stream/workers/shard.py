@@ -43,8 +43,12 @@ class Shard:
         self._reached: dict[str, int] = header.partition.get("reached", {})
         self._reported: dict[str, int] = header.partition.get("reported", {})
         self._put_off: dict[str, int] = {}
-        fresh = held.stop if plan.sources[key.topic].start == "latest" else held.start
-        reached = {name: self._reached.get(name, fresh) for name in self._settings}
+        reached = {
+            name: self._reached.get(
+                name, held.stop if pipeline.source_of(x).start == "latest" else held.start
+            )
+            for name, x in self._settings.items()
+        }
         self.partition = Partition(start := min(reached.values()), start)
         self.router = Router(
             key.topic, key.partition, decodings_of(pipeline, self._settings.values()), reached, home_of

@@ -25,6 +25,7 @@ class Tenure(threading.Thread):
         self.loaded: tuple[bytes | None, range] | None = None
         self.shard: Shard | None = None
         self.saved_at, self.size = time.time(), 0
+        self.saved_offset = self.offered_offset = -1
         self._topic, self._key, self._group = topic, key, group
         self._store: PartitionStore | None = None
         self._error: Exception | None = None
@@ -43,7 +44,7 @@ class Tenure(threading.Thread):
 
     def commit(self, snapshot: bytes, offset: int, reports: Sequence[tuple[str, Message]]) -> None:
         """Only while it is not `committing`."""
-        self._committing_since = time.monotonic()
+        self._committing_since, self.offered_offset = time.monotonic(), offset
         self._jobs.put((snapshot, offset, reports))
 
     def end(self) -> None:
@@ -54,11 +55,13 @@ class Tenure(threading.Thread):
 
     def run(self) -> None:
         try:
+            self._topic.require_sole_store(self._group, self._key)
             self._store = PartitionStore(self._topic, self._key, self._group)
             self.loaded = self._store.load()
             while (job := self._jobs.get()) is not None:
                 self._store.commit(*job)
-                self.saved_at, self.size, self._committing_since, job = time.time(), len(job[0]), None, None
+                self.saved_at, self.size, self.saved_offset = time.time(), len(job[0]), job[1]
+                self._committing_since = job = None
         except Exception as error:
             self._error = error
         finally:

@@ -47,9 +47,12 @@ class Worker:
         self._groups = {topic: groups[source.group] for topic, source in plan.sources.items()}
         self._tenures: dict[TopicPartition, Tenure] = {}
         self._not_before: dict[TopicPartition, float] = {}
+        self._unsaved: dict[
+            TopicPartition, tuple[int, float]
+        ] = {}  # a failed commit's offset, and since when
         self._state: tuple[StateTopic, Ledger] | None = None
         self._problem: str | None = None
-        self._saving = Attempts("the state topic")
+        self._saving = Attempts("the state or its reports")
         self.board = self._display.board
         self._prepare()
 
@@ -124,7 +127,7 @@ class Worker:
                     tenure.shard.partition.done,
                     ", ".join(tenure.shard.monitors) or "no monitor yet",
                 )
-                self._saving.succeeded()
+                tenure.saved_offset = tenure.shard.partition.done
                 self._show_owned()
                 self._save(tenure)  # so that a start at the "latest" is kept
         for group in set(self._groups.values()):
@@ -191,6 +194,8 @@ class Worker:
         log.warning("dropped the state of %s/%d: %s. It is restored if it is still ours", *key, cause)
         if not fenced:
             self._saving.failed(error)
+            offset, since = self._unsaved.get(key, (0, (tenure := self._tenures[key]).saved_at))
+            self._unsaved[key] = max(offset, tenure.offered_offset), since
         self._not_before[key] = time.monotonic() + RETRY
         self._drop(key)
 
@@ -209,7 +214,17 @@ class Worker:
 
     def _renew_status(self) -> None:
         held = [tenure for tenure in self._tenures.values() if tenure.shard is not None]
-        oldest = min((tenure.saved_at for tenure in held), default=None)
+        self._unsaved = {
+            key: (offset, since)
+            for key, (offset, since) in self._unsaved.items()
+            if key in self._groups[key.topic].assigned
+            and (key not in self._tenures or self._tenures[key].saved_offset < offset)
+        }
+        if not self._unsaved:
+            self._saving.succeeded()
+        oldest = min(
+            [*(x.saved_at for x in held), *(since for _, since in self._unsaved.values())], default=None
+        )
         self._display.renew_status(
             list(map(self._facts, self._fetchers)), self._saving, oldest, sum(x.size for x in held)
         )

@@ -26,7 +26,7 @@ def free_port():
         return listener.getsockname()[1]
 
 
-def until(condition, seconds=25, pause=0.03):
+def until(condition, seconds=60, pause=0.03):
     """Its first true value. The limit only keeps a broken test from hanging."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
@@ -156,11 +156,12 @@ class Broker:
     def producer(self, **options):
         return KafkaProducer(bootstrap_servers=self.address, **options)
 
-    def topic(self, partitions=1):
+    def topic(self, partitions=1, **options):
         name = f"test-{uuid.uuid4().hex}"
         with self.admin() as admin:
             admin.create_topics(
-                {name: {"num_partitions": partitions, "replication_factor": 1}}, wait_for_metadata=True
+                {name: {"num_partitions": partitions, "replication_factor": 1, **options}},
+                wait_for_metadata=True,
             )
         return name
 

@@ -179,6 +179,8 @@ def test_what_is_refused(broker, daemon, tailband, error_of):
     assert "belongs to the group" in group.daemon(group.pipeline().replace(group.name, "another")).refusal()
     group.settled({"a": 90})
     group.leave(first)
+    (stray := group.daemon(group.pipeline().replace(group.state, f"{group.state}-typo"))).spawn()
+    assert (stray.process.wait(90), f"keeps its state in '{group.state}'" in stray.log) == (2, True)
     assert tailband("reset", other.config, "a").exit_code == 0
     assert other.start().report_at(90)["sampling"][0]["sample"] == "2s"
 
@@ -213,11 +215,15 @@ def test_to_a_topic_with_more_partitions(broker, daemon, tailband):
     group.leave(worker)
     assert tailband("export", worker.config).exit_code == 0
     group.topics["ticks"], group.state = broker.topic(5), f"{group.state}-new"
-    for name in "ab":
-        group.send("ticks", name, ticks(600, 900))
     worker.configure(group.pipeline())
     assert tailband("import", worker.config).exit_code == 0
-    report = worker.start().report_at(1800)
+    worker.start().report_at(1200)
+    for name in "ab":
+        group.send("ticks", name, ticks(600, 900))
+    report = worker.report_at(1800)
+    assert worker.stop() == 0
+    sent = [(x.key, json.loads(x.value)["records"]["read"]) for x in broker.read(group.reports)]
+    assert len(sent) == len(set(sent)) >= 4
     assert report["records"] == {"read": 1800, "used": 1800, "skipped": 0, "held": 0, "rejected": {}}
 
 
@@ -249,3 +255,32 @@ def test_a_monitor_that_an_older_pipeline_lacks_loses_nothing(broker, daemon):
         found = group.settled(dict.fromkeys("a" if pipeline else "ab", 300 * (part + 1)))
         group.leave(worker)
     assert [x | {"monitor": "a"} for x in found["b"]["pairs"]] == found["a"]["pairs"]
+
+
+def test_sources_on_one_topic_each_start_where_they_say(broker, daemon):
+    group = Group(broker, daemon, dependence("a") + reserve("p"), partitions=[1])
+    group.topics["claims"] = group.topics["ticks"]
+    group.send("ticks", "a", ticks(0, 90))
+    group.send("claims", "p", cells(1, 3))
+    group.join(pipeline=group.pipeline().replace('name = "ticks"', 'name = "ticks"\nstart = "latest"'))
+    group.settled({"p": len(cells(1, 3))})
+
+
+def test_commits_that_keep_failing_keep_saying_so(broker, daemon):
+    group = Group(broker, daemon, dependence("a"), partitions=[1])
+    group.reports = broker.topic(configs={"max.message.bytes": "2000"})
+    group.send("ticks", "a", ticks(0, 300))
+    worker, seen = group.join(), []
+    until(lambda: worker.metric("tailband_snapshot_failing"))
+    until(lambda: seen.append(worker.metric("tailband_snapshot_failing")) or worker.log.count("dropped") > 2)
+    assert (set(seen), "written again" in worker.log) == ({1}, False)
+    assert worker.metric("tailband_snapshot_age_seconds") > 2
+
+
+def test_a_worker_that_is_cut_off_lets_go(own_broker, daemon):
+    group = Group(own_broker.start(), daemon, dependence("a"), partitions=[1])
+    group.send("ticks", "a", ticks(0, 300))
+    worker = group.join(TAILBAND_SOURCE__TICKS__SESSION_TIMEOUT="6s")
+    group.settled({"a": 300})
+    own_broker.stop()
+    until(lambda: worker.metric("tailband_kendall_tau") is None)

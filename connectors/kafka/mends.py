@@ -1,0 +1,16 @@
+"""Faults of kafka-python 3.0 that would stop a consumer for good, mended in place."""
+
+from typing import Any
+
+from kafka.consumer.fetcher import Fetcher
+
+
+def read_past_empty_markers() -> None:
+    """Compaction can leave a transaction's marker as a batch with no record, on which it raises."""
+    records: Any = Fetcher.PartitionRecords
+    if hasattr(records, "_contains_abort_marker"):
+        records._contains_abort_marker = _is_abort
+
+
+def _is_abort(_: object, batch: Any) -> bool:
+    return bool(batch.is_control_batch and (record := next(batch, None)) and record.abort)
