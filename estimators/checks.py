@@ -1,7 +1,7 @@
 """Checks of the arguments that users pass to estimators."""
 
 from numbers import Integral
-from typing import Any, get_args
+from typing import Any, cast, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,8 +11,10 @@ from .results import BandKind, Tail
 
 
 def as_floats(values: ArrayLike, name: str) -> Floats:
-    """Masked entries become NaN, which estimators skip."""
+    """Masked and missing entries become NaN, which estimators skip."""
     try:
+        if hasattr(values, "isna") and "object" in str(np.asarray(values).dtype):  # it may hold pandas' NA
+            values = np.where(cast(Any, values).isna(), np.nan, np.asarray(values))
         if np.iscomplexobj(values):
             raise TypeError("found complex ones")
         if isinstance(values, np.ma.MaskedArray):

@@ -41,7 +41,7 @@ SEGMENT = ("segment", "grcode", "company", "lob", "line of business", "portfolio
 SEGMENT_ROLE, WIDE_ROLE = "segment ", "values "
 _AGE = (
     r"(?i)(?:(?:dev(?:elopment)?|lag|age|year|month|dy|[dx])[ _.]*){0,2}(\d{1,4})(?:[.,]0)?(?: ?(?:m|mo|"
-    r"mos|mths?|months?))?"
+    r"mos|mths?|months?))? ?[+*]?"
 )
 _VALUATION = (
     r"(?i)\d{4}[- /]?[QH]\d|Q\d[- /]?\d{4}|\d{4}[-/]\d\d(?:[-/]\d\d(?: 00:00:00)?)?|\d\d?[-/.]\d\d?[-/.]\d{4}"

@@ -105,6 +105,11 @@ class ClaimsFile:
         batch, padding = wide_cells(
             self.table.name, self.table.blocks(BLOCK_BYTES), self._decoder, self._wide
         )
+        for at, name in enumerate(self.table.header.names):
+            if name[:1].isdecimal() and at not in self.table.roles.values():
+                self.doubts.append(
+                    f"the column {quoted(name)} was left out. If it is an age, name it by that alone."
+                )
         if padding:
             self.doubts.append(
                 f"{padding:,} zeros outside the triangle were taken as cells that are not known."

@@ -53,10 +53,20 @@ def wide_cells(
         padding += int(future.sum())
         found += [
             (triangle[i].line, key, triangle[i].origin, ages[j], float(values[i, j]))
-            for i, j in np.argwhere(~np.isnan(values) & ~future).tolist()
+            for i, j in np.argwhere(~np.isnan(values) & ~future | _first_of_empty(triangle)).tolist()
         ]
     lines, segments, origins, developments, amounts = zip(*found, strict=True) if found else [()] * 5
     return CellBatch(name, lines, segments, origins, developments, amounts, rejects=rejects), padding
+
+
+def _first_of_empty(triangle: list[_Row]) -> NDArray[np.bool_]:
+    """An origin with no amount gives one unknown cell, so that it does not vanish."""
+    first = np.zeros((len(triangle), len(triangle[0].values)), bool)
+    first[:, 0] = [
+        np.isnan(row.values).all() and re.fullmatch(r"\d[\d\sQH/-]*", row.origin) is not None
+        for row in triangle
+    ]
+    return first
 
 
 def _padding(values: NDArray[np.float64], origins: list[str], ages: list[str]) -> NDArray[np.bool_]:

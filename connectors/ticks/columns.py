@@ -22,6 +22,7 @@ TIME = (
     "gmt time",
     "epoch",
     "local time",
+    "time m",
 )
 DATE = ("date", "trade date", "day", "observation date")
 SYMBOL = (
@@ -36,6 +37,7 @@ SYMBOL = (
     "stock",
     "product id",
     "isin",
+    "sym root",
     "name",
 )
 PRICE = (

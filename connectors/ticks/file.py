@@ -28,8 +28,8 @@ MENDS = {
     "bad_time": "Write times like 2024-01-31 09:30:00, say what a number counts with --time-unit, or name "
     "another column with --time-column.",
     "no_symbol": "Fill the symbols in, or name another column with --symbol-column.",
-    "bad_price": "Log returns need positive numbers; name another column with --price-column, or choose "
-    "other --returns.",
+    "bad_price": "A price is a number, with no percent sign, and for log returns a positive one; name "
+    "another column with --price-column, or choose other --returns.",
     "missing_hour": "Is --timezone right?",
 }
 

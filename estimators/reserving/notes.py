@@ -13,6 +13,9 @@ from .projection import CDR, LATEST, MACK, RESERVE
 LOOKS_INCREMENTAL = (
     "The amounts often fall by a tenth or more. They are read as cumulative; are they incremental?"
 )
+LOOKS_CARRIED = (
+    "The youngest origin has one amount at every age. Are future cells filled with the latest one?"
+)
 
 
 def explain(outline: Outline, fit: Fit, origins: Sequence[str]) -> tuple[str, ...]:
@@ -56,6 +59,10 @@ def _missing(outline: Outline, fit: Fit, claims_open: bool) -> Iterator[str]:
         return
     if not claims_open and not fit.model.has_tail:
         yield "No origin with claims is open, so the reserve and its errors are 0."
+    if not outline.open_rows and len(outline.ages) > 2:
+        youngest, oldest = fit.links.amounts[[-1, 0]].tolist()
+        if youngest[0] and len(set(youngest)) == 1 < len(set(oldest)):
+            yield LOOKS_CARRIED
     if outline.begun_earlier:
         yield (
             f"No link ratios from the first {len(outline.begun_earlier)} origins: their early increments are "
@@ -140,6 +147,8 @@ def _assumptions(outline: Outline, fit: Fit) -> Iterator[str]:
     if model.has_tail:
         errors = "The CDR's error takes" if model.tail_se or model.tail_sigma else "All errors take"
         yield f"{errors} the tail factor as certain."
+        if model.tail < 1:
+            yield f"A tail factor of {model.tail:g} lowers every ultimate. A tail of 5% is 1.05."
     elif measured and (last := parameters.factors.item(-1)) > 1.05:
         yield f"The last factor is {last:.3f}, but with no tail nothing is reserved beyond age {ages[-1]}."
     if not fit.has_run_off:

@@ -30,10 +30,10 @@ class ReturnQuantiles(Stateful):
         if self.recursion is not None:
             self.recursion.update_many(returns)
 
-    def describe(self, confidence: float) -> dict[str, Any]:
+    def describe(self, confidence: float, ticks: int) -> dict[str, Any]:
         """The fields of `report.Instrument` that come from the returns."""
         values, intervals, methods = (dict.fromkeys(map(str, self._levels)) for _ in range(3))
-        notes: list[str] = []
+        notes = _on_sampling(ticks, self.counts.tally.recent.seen)
         fields = {
             "n": self.counts.n,
             "quantiles": values,
@@ -43,7 +43,7 @@ class ReturnQuantiles(Stateful):
         try:
             histogram = self.counts.read()
         except NotEnoughData as reason:
-            return fields | {"notes": [f"No quantiles of the returns: {reason}."]}
+            return fields | {"notes": [f"No quantiles of the returns: {reason}.", *notes]}
         recursive = (
             np.full(len(self._levels), np.nan) if self.recursion is None else np.asarray(self.recursion.get())
         )
@@ -68,6 +68,17 @@ class ReturnQuantiles(Stateful):
         if unbounded:
             notes.append(f"Too few independent extremes to bound the outer side of {_named(unbounded)}.")
         return fields | {"notes": notes}
+
+
+def _on_sampling(ticks: int, returns: int) -> list[str]:
+    if ticks > 2 and not returns:
+        return ["Its ticks are all in one slot, or further apart than max_gap. Is the sample right?"]
+    if ticks < returns / 2:
+        return [
+            f"It has {ticks:,} ticks for {returns:,} returns, so most are the 0 of a held price. That "
+            "distorts its quantiles and hides its dependence. Take a longer sample, or refresh time."
+        ]
+    return []
 
 
 def percent(level: float) -> str:

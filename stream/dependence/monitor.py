@@ -137,7 +137,7 @@ class DependenceMonitor(Stateful):
             ticks=ticks,
             last_time=iso_time(int(self.sampler.last_time[instrument])) if ticks else None,
             last_price=float(self.sampler.last_price[instrument]) if ticks else None,
-            **self.quantiles[instrument].describe(self._confidence),
+            **self.quantiles[instrument].describe(self._confidence, ticks),
         )
 
     def _own_ticks(self, batch: TickBatch) -> tuple[Ticks, Ticks]:

@@ -44,14 +44,18 @@ def replay_files(
     """With `find_sample`, the data's spacing takes the place of `settings.sample`."""
     warnings: list[str] = []
     files = open_tick_files(places, named, settings.signed, warnings)
+    replayed = None
     try:
-        report, rejects = _replay(files, False, settings, find_sample, progress, run)
+        replayed = _replay(files, False, settings, find_sample, progress, run)
     except OutOfOrder as name:
         warnings.append(f"{name} is not in order of time, so the ticks were sorted first.")
-    else:
-        return Outcome(report, rejects.examples, warnings + _doubts(files), describe_files(files))
     # Outside the handler, whose traceback would keep the first attempt's tables alive.
-    report, rejects = _replay(files, True, settings, find_sample, progress, run)
+    report, rejects = replayed or _replay(files, True, settings, find_sample, progress, run)
+    if not settings.signed and rejects.counts["bad_price"] > report.records.read / 5:
+        warnings.append(
+            "over a fifth of the prices are not positive numbers, so do not trust these figures. If the "
+            "values are returns already, give --returns raw; for rates or spreads, --returns difference."
+        )
     return Outcome(report, rejects.examples, warnings + _doubts(files), describe_files(files))
 
 

@@ -1,19 +1,20 @@
 """A claims file through the engine, from start to end."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Any
 
-from ...config.errors import InputError, quoted
+from ...config.errors import InputError, listed, quoted
 from ...config.formats import ClaimsFormat
 from ...config.settings import ReserveSettings
 from ...connectors.batch import BadRow, Batch, CellBatch, Rejects, SegmentKey
 from ...connectors.claims.file import ClaimsFile
 from ...connectors.tabular.rows import TOTAL
 from ...estimators.reserving.cells import MOST_LABELS
-from ...estimators.reserving.notes import LOOKS_INCREMENTAL
+from ...estimators.reserving.notes import LOOKS_CARRIED, LOOKS_INCREMENTAL
 from ...estimators.reserving.periods import Cell, RefusedCell, parse_period
-from ...estimators.reserving.running import unmatched_links
+from ...estimators.reserving.running import stored_cells, unmatched_links
 from ..engine import Engine, Feed
 from ..report import Report
 from ..reserves.monitor import MOST_SEGMENTS, ReserveMonitor
@@ -49,7 +50,8 @@ class CellLines:
             raise InputError(
                 f"{batch.input}: lines {lines[cell]} and {batch.line[row]} both give a value for origin "
                 f"{quoted(batch.origin[row])} at development {quoted(batch.development[row])}: "
-                f"{old:.15g} and {value:.15g}. Add such values with --sum, or dated payments with "
+                f"{old:.15g} and {value:.15g}. Take out any second table, such as link ratios. Or add such "
+                " values with --sum, or dated payments with "
                 "--grain, or name the columns that tell triangles apart with --segment."
             )
 
@@ -77,7 +79,13 @@ def reserve_file(
         settings = settings.model_copy(update={"period_months": months})
     monitor = ReserveMonitor(settings, as_of=as_of, guard=cells)
 
+    blank: dict[tuple[SegmentKey, str], None] = {}  # the origins with an empty cell
+
     def watch(batch: Batch) -> None:
+        assert isinstance(batch, CellBatch)
+        blank.update(
+            ((batch.segment[at], batch.origin[at]), None) for at, x in enumerate(batch.value) if x != x
+        )
         rejects.add(batch.rejects.counts, batch.rejects.examples)
         for reason in LIMITS.keys() & rejects.counts.keys():
             raise InputError(f"{file.table.name}: {LIMITS[reason]}. Read {columns}; are those right?")
@@ -101,7 +109,12 @@ def reserve_file(
         if settings.incremental
         else "cumulative"
     )
-    return Outcome(report, rejects.examples, _doubts(file, report), f"Read {columns}; amounts as {amounts}.")
+    return Outcome(
+        report,
+        rejects.examples,
+        _doubts(file, report) + _without_amounts(blank, monitor),
+        f"Read {columns}; amounts as {amounts}.",
+    )
 
 
 def _strays(file: ClaimsFile, monitor: ReserveMonitor, cells: CellLines) -> Iterator[BadRow]:
@@ -114,6 +127,21 @@ def _strays(file: ClaimsFile, monitor: ReserveMonitor, cells: CellLines) -> Iter
                 "the rest. Label all origins and ages in one way, and years with four digits."
             )
         yield from (BadRow(file.table.name, line, "outside_triangle", "left out") for line in lines)
+
+
+def _without_amounts(origins: Iterable[tuple[SegmentKey, str]], monitor: ReserveMonitor) -> list[str]:
+    def is_known(key: SegmentKey, label: str) -> bool:
+        with suppress(RefusedCell):
+            origin, triangle = parse_period(label, "origin"), monitor.by_key.get(key)
+            return triangle is not None and any(cell[0] == origin for cell in stored_cells(triangle.mack))
+        return True  # it is no origin, but a remark or the like
+
+    empty = ["/".join([*dict(key).values(), label]) for key, label in origins if not is_known(key, label)]
+    return (
+        [f"no cell of the origin {listed(empty)} has an amount, so the reserve leaves it out."]
+        if empty
+        else []
+    )
 
 
 def _why_empty(file: ClaimsFile, rejects: Rejects, as_of: str | None) -> str:
@@ -131,6 +159,10 @@ def _doubts(file: ClaimsFile, report: Report) -> list[str]:
     if any(note == LOOKS_INCREMENTAL for x in report.segments for note in x.notes):
         doubts.append(
             "amounts look incremental, but were read as cumulative. If they are, give --incremental."
+        )
+    if any(LOOKS_CARRIED in x.notes for x in report.segments):
+        doubts.append(
+            "amounts look carried forward into the future. If so, name the latest period with --as-of."
         )
     if totals := [x.name for x in report.segments if any(re.fullmatch(TOTAL, y) for y in x.segment.values())]:
         doubts.append(

@@ -21,6 +21,8 @@ def default_sample(ticks: Ticks) -> int:
     if not len(gaps):
         return MINUTE
     spacing = float(np.quantile(gaps, 0.5, method="lower"))
+    if spacing >= 28 * DAY:  # months differ in length, and no two may share a slot
+        spacing = gaps[gaps > 0.8 * spacing].min()
     if spacing > DAY:
         return min(round(spacing / DAY), 366) * DAY
     return min(_USUAL, key=lambda usual: max(usual / spacing, spacing / usual))

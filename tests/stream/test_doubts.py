@@ -1,0 +1,75 @@
+"""Ordinary slips that would give a wrong number without a word."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tailband.estimators import RunningMack
+from tailband.stream import replay, reserve
+
+TRIANGLE = "AY,12,24,36,48\n2020,100,150,165,200\n2021,110,170,190,\n2022,120,175,,\n2023,130,,,\n"
+
+
+@pytest.fixture
+def reserved(tmp_path):
+    def run(text, **options):
+        (tmp_path / "claims.csv").write_text(text)
+        return reserve(tmp_path / "claims.csv", **options).segments[0]
+
+    return run
+
+
+def prices(index):
+    steps = np.random.default_rng(0).normal(size=(len(index), 2)).cumsum(axis=1)
+    return pd.DataFrame(np.exp(steps.cumsum(axis=0) / 100), index.rename("date"), ["AAA", "BBB"])
+
+
+@pytest.mark.parametrize(("old", "new"), [("48", "48+"), ("12,24", "12*,24")])
+def test_a_marked_age_is_read(reserved, old, new):
+    assert reserved(TRIANGLE.replace(old, new)) == reserved(TRIANGLE)
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        (TRIANGLE.replace("48", "48 (est)"), "the column '48 .est.' was left out"),
+        (TRIANGLE.replace("130", "#N/A"), "no cell of the origin '2023' has an amount"),
+        ("origin,dev,value\n2022,1,5\n2022,2,6\n2023,1,\n", "no cell of the origin '2023' has an amount"),
+        ("AY,1,2,3\n2021,5,7,8\n2022,6,9,9\n2023,4,4,4\n", "carried forward .* --as-of"),
+    ],
+)
+def test_a_doubtful_triangle_gets_a_warning(reserved, text, warning):
+    with pytest.warns(match=warning):
+        reserved(text)
+
+
+def test_a_tail_given_as_a_share(reserved):
+    assert any("A tail of 5% is 1.05" in note for note in reserved(TRIANGLE, tail=0.05).notes)
+
+
+def test_a_frame_with_missing_whole_numbers():
+    frame = pd.DataFrame([[100, 150], [110, None]])
+    (nullable := RunningMack()).update_many(frame.astype("Int64"))
+    assert nullable.get().reserve == pytest.approx(55)
+
+
+def test_a_weekly_series_beside_a_daily_one():
+    table = prices(pd.date_range("2020", periods=500))
+    table.loc[np.arange(500) % 5 > 0, "BBB"] = np.nan
+    assert ["held price" in " ".join(x.notes) for x in replay(table).instruments] == [False, True]
+
+
+def test_a_sample_too_short_for_the_data():
+    report = replay(prices(pd.date_range("2020", periods=50)), sample="1m")
+    assert "further apart than max_gap" in report.instruments[0].notes[1]
+
+
+@pytest.mark.parametrize("frequency", ["ME", "BME", "QE"])
+def test_each_month_end_is_an_observation(frequency):
+    assert replay(prices(pd.date_range("1970", periods=200, freq=frequency))).pairs[0].n == 199
+
+
+def test_returns_read_as_prices():
+    with pytest.warns() as caught:
+        replay(prices(pd.date_range("2020", periods=200)).pct_change()[1:])
+    assert any("give --returns raw" in str(x.message) for x in caught)
