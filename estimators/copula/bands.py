@@ -20,9 +20,15 @@ def grid_points(levels: Floats, dimension: int) -> Floats:
 
 
 @functools.lru_cache(maxsize=40)
-def multipliers(count: int) -> Floats:
+def _multipliers(count: int) -> Floats:
     """Standard normal draws, (REPLICATES, count), the same in every run."""
     return np.random.default_rng(0).standard_normal((REPLICATES, count))
+
+
+def largest_draws(deviations: Floats) -> Floats:
+    """Of (blocks, points): each replicate's largest error at any point. A few at a time stay in the cache."""
+    parts = _multipliers(len(deviations)).reshape(-1, 40, len(deviations))
+    return np.concatenate([np.abs(part @ deviations).max(axis=1) for part in parts])
 
 
 def band_shape(variance: Floats, n: int) -> Floats:

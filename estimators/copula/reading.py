@@ -11,7 +11,7 @@ from ..counts.blocks import block_deviations, critical_value
 from ..counts.tally import Counted
 from ..quantile.recursion import NORMAL
 from ..results import FEWEST_FOR_INTERVAL, Band, BandKind, Interval, Tail, require_observations
-from .bands import anytime_widening, band_around, band_shape, grid_points, lil_half_width, multipliers
+from .bands import anytime_widening, band_around, band_shape, grid_points, largest_draws, lil_half_width
 from .checkerboard import Checkerboard
 from .concordance import Concordance, kendall_tau, spearman_rho
 from .ranks import RankedSample
@@ -48,8 +48,8 @@ class TableReading:
         half_width = critical * np.sqrt(np.maximum((deviations**2).sum(axis=0), independent))
         if kind != "pointwise":
             shape = band_shape(independent, self.n)
-            draws = multipliers(len(deviations)) @ (deviations / shape).reshape(len(deviations), -1)
-            normal, multiple = NORMAL.inv_cdf((1 + level) / 2), np.quantile(np.abs(draws).max(axis=1), level)
+            largest = largest_draws((deviations / shape).reshape(len(deviations), -1))
+            normal, multiple = NORMAL.inv_cdf((1 + level) / 2), np.quantile(largest, level)
             half_width = np.maximum(half_width, multiple * (critical / normal) * shape)
             if kind == "anytime":
                 half_width *= anytime_widening(max(float(multiple), normal), self.n)

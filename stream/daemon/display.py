@@ -25,7 +25,8 @@ STALE = 15.0  # seconds without a tick, or three slots if that is longer
 
 
 class Chore:
-    """Done once in `every` seconds, or less often, so that it takes at most a fifth of the time."""
+    """Done once in `every` seconds, or less often, so that it takes at most a fifth of the time. To be done
+    each minute it may take half."""
 
     def __init__(self, work: Callable[[], object], every: float) -> None:
         self._work, self._every = work, every
@@ -36,7 +37,8 @@ class Chore:
         if (started := time.monotonic()) >= self._due:
             cpu = time.thread_time()
             if self._work() is not False:
-                self._due = started + max(self._every, 5 * (time.thread_time() - cpu))
+                cost = time.thread_time() - cpu
+                self._due = started + max(self._every, min(5 * cost, 60), 2 * cost)
 
 
 @dataclass(frozen=True)
