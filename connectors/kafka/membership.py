@@ -14,6 +14,7 @@ from kafka.structs import TopicPartition
 from ...config.durations import MILLISECOND
 from ...config.sources import KafkaSource
 from .client import connect, describe
+from .mends import join_in_one_poll
 
 SAVE_PATIENCE = 20.0  # seconds for which a rebalance is held up
 
@@ -37,6 +38,7 @@ class Membership(threading.Thread):
 
     def run(self) -> None:
         session = self._source.session_timeout // MILLISECOND
+        longest_rebalance = max(2 * session, 60_000)
         while not self.stopping.is_set():
             consumer: Any = None
             try:
@@ -50,17 +52,14 @@ class Membership(threading.Thread):
                     session_timeout_ms=session,
                     heartbeat_interval_ms=min(session // 3, 1000),
                     request_timeout_ms=session + 30_000,
-                    max_poll_interval_ms=max(2 * session, 60_000),
+                    max_poll_interval_ms=longest_rebalance,
                     metadata_max_age_ms=5000,
                 )
+                join_in_one_poll(consumer, longest_rebalance + 10_000)
                 consumer.subscribe(self._topics, listener=_Listener(self, consumer))
                 while not self.stopping.is_set():
                     consumer.poll(200)
-                    self._require_heartbeats(consumer)
-                # In the middle of a rebalance the broker would not hear us leave.
-                deadline = time.monotonic() + 5
-                while (self.leaving or not self.joined) and time.monotonic() < deadline:
-                    consumer.poll(200)
+                    self._require_answers(consumer)
             except Exception as error:
                 self.problem = f"the group: {describe(error).rstrip('.')}. Trying again."
             finally:
@@ -69,9 +68,11 @@ class Membership(threading.Thread):
                     consumer.close(autocommit=False, timeout_ms=2000)
             self.stopping.wait(1)
 
-    def _require_heartbeats(self, consumer: Any) -> None:
+    def _require_answers(self, consumer: Any) -> None:
         """The client reports lost partitions only when the broker says so, which one cut off never hears."""
-        if self.joined and not self.leaving and consumer._coordinator.heartbeat.session_timeout_expired():
+        if self.leaving:
+            raise KafkaTimeoutError("the rebalance did not end")
+        if self.joined and consumer._coordinator.heartbeat.session_timeout_expired():
             raise KafkaTimeoutError("no heartbeat was answered within session_timeout")
 
     def lose(self) -> None:

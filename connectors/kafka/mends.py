@@ -12,5 +12,11 @@ def read_past_empty_markers() -> None:
         records._contains_abort_marker = _is_abort
 
 
+def join_in_one_poll(consumer: Any, patience_ms: int) -> None:
+    """A join that ends between two polls is thrown away and sent again, which can stall the whole group."""
+    join = consumer._coordinator.join_group_async
+    consumer._coordinator.join_group_async = lambda timeout_ms=None: join(patience_ms)
+
+
 def _is_abort(_: object, batch: Any) -> bool:
     return bool(batch.is_control_batch and (record := next(batch, None)) and record.abort)

@@ -1,11 +1,15 @@
 import struct
+import time
 
-from kafka import TopicPartition
+from kafka import KafkaConsumer, TopicPartition
 from kafka.consumer.fetcher import Fetcher, IsolationLevel
 from kafka.record import MemoryRecords
 from kafka.record.util import calc_crc32c
 
+from tailband.config.sources import KafkaSource
+from tailband.connectors.kafka.membership import Membership
 from tailband.connectors.kafka.mends import read_past_empty_markers
+from tests.reference.processes import until
 
 
 def test_a_marker_that_compaction_has_emptied_is_passed():
@@ -17,3 +21,16 @@ def test_a_marker_that_compaction_has_emptied_is_passed():
         5, TopicPartition("state", 1), MemoryRecords(batch), isolation_level=IsolationLevel.READ_COMMITTED
     )
     assert (records.take(10), records.next_fetch_offset) == ([], 6)
+
+
+def test_a_join_outlasts_the_poll_that_began_it(broker, monkeypatch):
+    """As on a busy machine, where the broker's answers come between the polls."""
+    poll, topic = KafkaConsumer.poll, broker.topic(2)
+    monkeypatch.setattr(KafkaConsumer, "poll", lambda consumer, _: (time.sleep(0.1), poll(consumer, 0)))
+    source = KafkaSource(name="ticks", kind="kafka", brokers=[broker.address], topic=topic, group=topic)
+    (member := Membership(source, [topic])).start()
+    try:
+        assert until(lambda: member.assigned) == {TopicPartition(topic, 0), TopicPartition(topic, 1)}
+    finally:
+        member.stopping.set()
+        member.join()
