@@ -6,11 +6,10 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from kafka import KafkaProducer
-from kafka.net.compat import KafkaNetClient
 
 from ...config.errors import InputError
 from ...config.sources import KafkaTopic, Tls
-from .mends import read_past_empty_markers
+from .mends import Network, read_past_empty_markers
 
 Client = TypeVar("Client")
 
@@ -42,10 +41,10 @@ def connection_options(topic: KafkaTopic) -> dict[str, Any]:
 
 def connect(kind: Callable[..., Client], topic: KafkaTopic, **options: Any) -> Client:
     """A constructor that fails leaves its thread and sockets behind, so they are caught and closed here."""
-    made: list[KafkaNetClient] = []
+    made: list[Network] = []
 
-    def network(**given: Any) -> KafkaNetClient:
-        made.append(KafkaNetClient(**given))
+    def network(**given: Any) -> Network:
+        made.append(Network(**given))
         return made[-1]
 
     if "metrics_enabled" in getattr(kind, "DEFAULT_CONFIG", ()):

@@ -77,17 +77,16 @@ class PartitionStore:
             self._producer.close(timeout=1)
 
     def _latest(self, consumer: Any, number: int, end: int) -> bytes | None:
-        """From the end backwards, as older snapshots may not have been compacted away yet."""
+        """From ever further before the end, as older snapshots may not have been compacted away yet."""
         latest: dict[bytes, bytes | None] = {}
-        length = FIRST_LOOK
-        while end > 0:
-            messages = self._topic.read(consumer, number, start := max(end - length, 0), end)
-            own = {
+        start, length = end, FIRST_LOOK
+        while start > 0:
+            start, length = max(end - length, 0), 4 * length
+            latest = {
                 x.key: x.value
-                for x in messages
+                for x in self._topic.read(consumer, number, start, end)
                 if x.key == self._prefix or (x.key or b"").startswith(self._prefix + b"/")
             }
-            latest, end, length = own | latest, start, 4 * length
             if count := int(latest.get(self._prefix) or 0):
                 chunks = [latest.get(b"%b/%d" % (self._prefix, at)) for at in range(count)]
                 if all(chunks):

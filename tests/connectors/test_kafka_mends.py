@@ -1,4 +1,5 @@
 import struct
+import threading
 import time
 
 from kafka import KafkaConsumer, TopicPartition
@@ -6,7 +7,8 @@ from kafka.consumer.fetcher import Fetcher, IsolationLevel
 from kafka.record import MemoryRecords
 from kafka.record.util import calc_crc32c
 
-from tailband.config.sources import KafkaSource
+from tailband.config.sources import KafkaSource, KafkaTopic
+from tailband.connectors.kafka.client import new_producer
 from tailband.connectors.kafka.membership import Membership
 from tailband.connectors.kafka.mends import read_past_empty_markers
 from tests.reference.processes import until
@@ -34,3 +36,21 @@ def test_a_join_outlasts_the_poll_that_began_it(broker, monkeypatch):
     finally:
         member.stopping.set()
         member.join()
+
+
+def test_a_commit_waits_for_the_broker_to_come_back(own_broker, caplog):
+    topic = own_broker.start().topic()
+    producer = new_producer(KafkaTopic(brokers=[own_broker.address], topic=topic), transactional_id="one")
+    producer.init_transactions()
+    producer.partitions_for(topic)
+    producer.begin_transaction()
+    own_broker.stop()
+    until(lambda: "Connection lost" in caplog.text)
+    caplog.clear()
+    producer.send(topic, b"kept")
+    (commit := threading.Thread(target=producer.commit_transaction, daemon=True)).start()
+    until(lambda: caplog.text.count("Connection failed") > 3)
+    own_broker.start()
+    until(lambda: not commit.is_alive())
+    producer.close()
+    assert [message.value for message in own_broker.read(topic)] == [b"kept"]

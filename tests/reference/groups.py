@@ -43,6 +43,10 @@ class Group:
             described = admin.describe_groups([self.name])[self.name]
         return {member["member_id"] for member in described["members"]}
 
+    def committed(self):
+        with self.broker.admin() as admin:
+            return sum(x.offset for x in admin.list_group_offsets({self.name: None})[self.name].values())
+
     def join(self, **options):
         before = self.member_ids() if self.running else set()
         self.running.append(worker := self.daemon(**options).start())
@@ -97,7 +101,8 @@ class Group:
             )
 
         try:
-            return until(reached)
+            # noida-db can lose a member between two quick rebalances, until the second one times out.
+            return until(reached, seconds=180)
         except AssertionError as error:
             raise AssertionError(
                 "\n".join(x.log + x.get("/readyz")[1] + str(x.report()["monitors"]) for x in self.running)

@@ -82,10 +82,10 @@ def test_the_demo_on_its_page_and_in_prometheus(browser, tailband, tmp_path):
         assert tab.page.evaluate("document.activeElement.value") == "insurer bank"
         assert tab.page.locator("[aria-label=pairs] tbody tr").count() == 1
         tab.follow("BANK and INSURER")
-        assert tab.charts() == 4
+        until(lambda: tab.charts() == 4)
         first = until(lambda: shows_the_report(tab, url, seen))
         until(lambda: shows_the_report(tab, url, seen) not in (first, False))
-        assert "clayton" in tab.text("[aria-label=Families]")
+        until(lambda: "clayton" in tab.text("[aria-label=Families]"))
         tab.page.go_back()
         tab.page.wait_for_selector(".alarms >> text=motor north: 2024 brought a loss")
         tab.follow("motor north")

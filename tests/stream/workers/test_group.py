@@ -3,6 +3,7 @@
 import json
 import signal
 from collections import defaultdict
+from contextlib import closing
 
 import numpy as np
 import pandas as pd
@@ -47,8 +48,13 @@ def test_joins_leaves_kills_freezes_and_a_broker_restart_change_nothing(own_brok
         group.thaw(worker)
 
     def restart_broker():
+        """noida-db forgets its transactional ids, and then never aborts what an old producer leaves open."""
+        group.settled(counts)
+        until(lambda: group.committed() == sum(counts.values()))
+        before = group.member_ids()
         own_broker.stop()
         own_broker.start()
+        until(lambda: len(group.member_ids() - before) == 3)
 
     kill, leave = (lambda: group.kill(group.running[0])), (lambda: group.leave(group.running[0]))
     for step, event in enumerate(
@@ -84,7 +90,7 @@ def test_joins_leaves_kills_freezes_and_a_broker_restart_change_nothing(own_brok
     for message in own_broker.read(group.reports):
         seen[message.key.decode()].append(json.loads(message.value)["records"]["read"])
     assert {name: reads[-1] for name, reads in seen.items()} == counts
-    assert all(reads == sorted(set(reads)) and len(reads) > 3 for reads in seen.values())
+    assert all(reads == sorted(set(reads)) and len(reads) > 3 for reads in seen.values()), seen
 
 
 def test_a_late_write_is_fenced(broker, daemon):
@@ -284,3 +290,17 @@ def test_a_worker_that_is_cut_off_lets_go(own_broker, daemon):
     group.settled({"a": 300})
     own_broker.stop()
     until(lambda: worker.metric("tailband_kendall_tau") is None)
+
+
+def test_the_last_snapshot_is_restored_long_after_an_aborted_one(broker, daemon):
+    group = Group(broker, daemon, dependence("a"), partitions=[1])
+    config = group.daemon().config
+    topic, key = Plan(load_pipeline(config), config).state_topic(), TopicPartition(group.topics["ticks"], 0)
+    with closing(PartitionStore(topic, key, group.name)) as dying:
+        dying.commit(b"first", 1)
+        dying._producer.begin_transaction()
+        dying._producer.send(topic.name, b"unfinished", b"key", partition=topic.places(key)[0]).get()
+        with closing(PartitionStore(topic, key, group.name)) as store:
+            for offset in range(2, 9):
+                store.commit(b"at %d" % offset, offset)
+            assert store.load()[0] == b"at 8"
