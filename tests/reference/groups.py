@@ -72,9 +72,11 @@ class Group:
         self.running.append(worker)
 
     def evict(self, worker):
+        """By the others' ids, since a worker that has had to join anew has another than was noted."""
         self.running.remove(worker)
+        silent = self.member_ids().difference(*(self.members[other] for other in self.running))
         with self.broker.admin() as admin:
-            admin.remove_group_members(self.name, [MemberToRemove(member_id=x) for x in self.members[worker]])
+            admin.remove_group_members(self.name, [MemberToRemove(member_id=x) for x in silent])
 
     def send(self, source, monitor, records, partition=None):
         with self.broker.producer() as producer:
