@@ -23,7 +23,8 @@ def as_cells(rows: pd.DataFrame) -> list[list[float]]:
     return [rows[name].tolist() for name in CELL]
 
 
-def ours(triangles: list[tuple[list, list]], repeats: int) -> Work:
+def ours(triangles: list[tuple[list, list]], repeats: int, in_full: bool = False) -> Work:
+    """A result holds every figure, but makes its origins' objects and its notes when they are read."""
     portfolios = [[RunningMack() for _ in triangles] for _ in range(repeats)]
     for portfolio in portfolios:
         for mack, (earlier, _) in zip(portfolio, triangles, strict=True):
@@ -36,7 +37,7 @@ def ours(triangles: list[tuple[list, list]], repeats: int) -> Work:
         for mack, (_, diagonal) in zip(portfolio, triangles, strict=True):
             mack.update_many(*diagonal)
             results.append(mack.get())
-        return results
+        return [(x.origins, x.notes) for x in results] if in_full else results
 
     return lambda: list(map(renewed, portfolios))[-1]
 
@@ -63,9 +64,10 @@ def compared(table: pd.DataFrame, least: int, repeats: int) -> tuple[list[str], 
     ]
     sides = {
         "ours": lambda: ours(cells, repeats),
+        "in full": lambda: ours(cells, repeats, in_full=True),
         "theirs": lambda: lambda: list(map(refit, [triangle] * repeats))[-1],
     }
-    own, peer = side_by_side(sides, rounds=9).values()
+    own, in_full, peer = side_by_side(sides, rounds=9).values()
     positive = np.array([(rows["CumPaidLoss"] > 0).all() for rows in parts])
     figures = np.array([(x.reserve, x.mack_se) for x in own.answer], float)
     both = positive[:, None] & np.isfinite(peer.answer)
@@ -75,6 +77,7 @@ def compared(table: pd.DataFrame, least: int, repeats: int) -> tuple[list[str], 
         name,
         *(f"{1000 * x.seconds / repeats:,.2f}" for x in (own, peer)),
         f"{ratio:.1f}",
+        f"{peer.seconds / in_full.seconds:.1f}",
         f"{difference:.0e}",
     ]
     return [*row, f"{own.megabytes:.0f} and {peer.megabytes:.0f}"], {
@@ -89,7 +92,16 @@ def main() -> None:
     one = table[(table["GRCODE"] == 86) & (table["LOB"] == "wkcomp")]
     rows, targets = zip(compared(one, 100, repeats=10), compared(table, 2, repeats=1), strict=True)
     print_table(
-        ["a new diagonal", "ms", "chainladder-python's", "ratio", "largest difference", "added MB"], rows
+        [
+            "a new diagonal",
+            "ms",
+            "chainladder-python's",
+            "ratio",
+            "with origins and notes read",
+            "largest difference",
+            "added MB",
+        ],
+        rows,
     )
     require(targets[0] | targets[1])
 

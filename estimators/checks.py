@@ -13,7 +13,9 @@ from .results import BandKind, Tail
 def as_floats(values: ArrayLike, name: str) -> Floats:
     """Masked and missing entries become NaN, which estimators skip."""
     try:
-        if hasattr(values, "isna") and "object" in str(np.asarray(values).dtype):  # it may hold pandas' NA
+        if isinstance(values, list):
+            values = np.asarray(values)  # once, and not again for each question below
+        elif hasattr(values, "isna") and "object" in str(np.asarray(values).dtype):  # it may hold pandas' NA
             values = np.where(cast(Any, values).isna(), np.nan, np.asarray(values))
         if np.iscomplexobj(values):
             raise TypeError("found complex ones")

@@ -22,7 +22,7 @@ def describe(outline: Outline, fit: Fit, origins: Sequence[str], more_notes: Seq
         factors=_known(fit.parameters.factors.tolist()),
         sigmas=_known(list(map(math.sqrt, fit.parameters.variances.tolist()))),
         origins=functools.partial(_by_origin, fit.figures, fit.has_run_off, origins),
-        notes=(*explain(outline, fit, origins), *more_notes),
+        notes=lambda: (*explain(outline, fit, origins), *more_notes),
     )
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, TypeVar, cast
 
 
 @dataclass(frozen=True)
@@ -25,22 +25,25 @@ class OriginReserve(Reserve):
     origin: str
 
 
-Origins = tuple[OriginReserve, ...]
+Value = TypeVar("Value")
 
 
-class _Origins:
-    """A field that may be given as a function, for its first reader to call. Making these objects takes
-    longer than the fit itself, and many readers want only the totals."""
+class _Deferred(Generic[Value]):
+    """A field that may be given as a function, for its first reader to call. Making an object for each
+    origin and wording the notes take longer than the fit itself, and many readers want only the totals."""
 
-    def __set__(self, result: "MackResult", given: Origins | Callable[[], Origins]) -> None:
-        vars(result)["origins"] = given
+    def __set_name__(self, kind: type, name: str) -> None:
+        self._name = name
 
-    def __get__(self, result: "MackResult | None", kind: type) -> Origins:
+    def __set__(self, result: "MackResult", given: Value | Callable[[], Value]) -> None:
+        vars(result)[self._name] = given
+
+    def __get__(self, result: "MackResult | None", kind: type) -> Value:
         if result is None:
             raise AttributeError("the field has no default")
-        if callable(origins := vars(result)["origins"]):
-            origins = vars(result)["origins"] = origins()
-        return origins  # pyright: ignore[reportReturnType]
+        if callable(value := vars(result)[self._name]):
+            value = vars(result)[self._name] = value()
+        return cast(Value, value)
 
 
 @dataclass(frozen=True)
@@ -52,11 +55,11 @@ class MackResult(Reserve):
     ages: tuple[int, ...]
     factors: tuple[float | None, ...]
     sigmas: tuple[float | None, ...]
-    notes: tuple[str, ...]
-    origins: _Origins = _Origins()
+    notes: _Deferred[tuple[str, ...]] = _Deferred()
+    origins: _Deferred[tuple[OriginReserve, ...]] = _Deferred()
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"origins": self.origins}
+        return vars(self) | {"notes": self.notes, "origins": self.origins}
 
 
 @dataclass(frozen=True)

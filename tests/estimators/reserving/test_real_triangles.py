@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -200,3 +201,15 @@ def test_an_unknown_value_is_skipped():
     mack.update(0, 0, nan)
     mack.update_many([0], [1], [np.inf])
     assert (mack.get(), mack.history(), mack.n, mack.skipped) == (None, (), 0, 2)
+
+
+def test_a_result_keeps_its_notes_and_origins_when_more_cells_come():
+    triangle = [[100, 150, 165], [110, 170, np.nan], [0, np.nan, np.nan]]
+    mack, expected = (
+        fitted(RunningMack(), triangle),
+        dataclasses.asdict(fitted(RunningMack(), triangle).get()),
+    )
+    unread, copied = mack.get(), pickle.loads(pickle.dumps(mack.get()))
+    mack.update(2, 0, 120)
+    assert mack.get().notes != expected["notes"]
+    assert dataclasses.asdict(unread) == dataclasses.asdict(copied) == expected
