@@ -39,6 +39,7 @@ def test_a_join_outlasts_the_poll_that_began_it(broker, monkeypatch):
 
 
 def test_a_commit_waits_for_the_broker_to_come_back(own_broker, caplog):
+    caplog.set_level("WARNING", "kafka")  # a command run earlier in this process may have silenced it
     topic = own_broker.start().topic()
     producer = new_producer(KafkaTopic(brokers=[own_broker.address], topic=topic), transactional_id="one")
     producer.init_transactions()
