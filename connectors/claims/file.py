@@ -22,10 +22,12 @@ from ..tabular.table_file import TableFile
 from ..tabular.times import BY_UNIT, TimeFormat, detect_time_format
 from .columns import PAYMENT_DATES, WIDE_ROLE, claims_roles
 from .rows import CellDecoder, month_of
+from .split_years import are_split_years
 from .wide import wide_cells
 
 BLOCK_BYTES = 1 << 20
 MOST_AGES = 600
+AXES = ("origin", "development")
 YEAR_LAST = r"\s*(?:\d\d?[-/. ]\w+[-/. ]|[A-Za-z]+ \d\d?,? )(?:\d{4}|\d\d)\b.*"
 SERIAL = r"\s*[2-5]\d{4}(?:[.,]\d*)?\s*"
 
@@ -57,8 +59,14 @@ class ClaimsFile:
                 # Unless commas part the fields, 5.012 may well be five thousand and twelve.
                 doubtful = "," if self.table.header.delimiter in (",", "") else ",."
                 mark = named.decimal or NumberFormat.detect_among(samples, doubtful).mark
-            dates = {x: form for x in ("origin", "development") if (form := self._date_format(x, named))}
-        self._decoder = CellDecoder(named, NumberFormat(mark), dates)
+            dates = {x: form for x in AXES if (form := self._date_format(x, named))}
+            split_years = tuple(filter(self._has_split_years, AXES))
+        if split_years:
+            self.doubts.append(
+                "labels such as 2010/11 were read as years, each named by its first: 2010. "
+                "Name them so in --as-of and --exclude."
+            )
+        self._decoder = CellDecoder(named, NumberFormat(mark), dates, split_years)
         self._batches = self._all_at_once() if self._wide else self._block_by_block()
 
     @property
@@ -123,6 +131,10 @@ class ClaimsFile:
         roles = self._wide if self._wide and role == "value" else [role]
         with closing(self.table.samples()) as samples:
             yield from (pa.concat_arrays([rows.columns[name] for name in roles]) for rows in samples)
+
+    def _has_split_years(self, role: str) -> bool:
+        with closing(self._samples(role)) as samples:
+            return are_split_years(samples)
 
     def _date_format(self, role: str, named: ClaimsFormat) -> TimeFormat | None:
         """The two columns are written alike, so either may show whether the day comes first."""

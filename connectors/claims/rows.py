@@ -17,6 +17,7 @@ from ..tabular.numbers import MISSING, NumberFormat
 from ..tabular.rows import TOTAL, Rows
 from ..tabular.times import NO_TIME, TimeFormat
 from .columns import SEGMENT_ROLE
+from .split_years import first_year
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class CellDecoder:
     named: ClaimsFormat
     numbers: NumberFormat
     dates: Mapping[str, TimeFormat] = field(default_factory=dict)  # of the columns that are not year first
+    split_years: tuple[str, ...] = ()  # the columns with labels such as 2019/20
 
     def decode(self, rows: Rows) -> CellBatch:
         """Whether a label names a period is for the monitor to judge."""
@@ -60,6 +62,8 @@ class CellDecoder:
         names, codes = distinct_names(column)
         if role == "origin":
             names = [re.sub(r"(?i)^[A-Z]{1,2}Y ?(?=\d{4})", "", name) for name in names]  # AY 2019
+        if role in self.split_years:
+            names = list(map(first_year, names))
         if role in self.dates:
             times = self.dates[role].parse(pa.array(names, pa.string()))
             days = np.datetime_as_string(times.view("datetime64[ns]"), unit="D")

@@ -8,6 +8,7 @@ from ..compiled import compiled
 from .fit import Fit
 from .links import RATIOS
 from .outline import Outline
+from .periods import MONTH
 from .projection import CDR, LATEST, MACK, RESERVE
 
 LOOKS_INCREMENTAL = (
@@ -104,6 +105,13 @@ def _missing_parameters(outline: Outline, fit: Fit) -> Iterator[str]:
 
 def _awkward_cells(outline: Outline, origins: Sequence[str]) -> Iterator[str]:
     incremental = outline.form.incremental
+    if len(origins) > 1 and all(
+        span == MONTH and month % 12 + 1 == (month // 12 + 1) % 100 for span, month in outline.origins
+    ):
+        yield (
+            f"Origins such as {origins[0]} are read as months. If they are financial years, name each by "
+            "its first year, or the periods and their history are wrong."
+        )
     if outline.holes:
         treatment = "taken as increments of 0" if incremental else "and so are their link ratios"
         yield f"Cells missing within the triangle: {len(outline.holes)}, {treatment}."
