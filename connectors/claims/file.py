@@ -22,7 +22,7 @@ from ..tabular.table_file import TableFile
 from ..tabular.times import BY_UNIT, TimeFormat, detect_time_format
 from .columns import PAYMENT_DATES, WIDE_ROLE, claims_roles
 from .rows import CellDecoder, month_of
-from .split_years import are_split_years
+from .split_years import are_split_years, first_year
 from .wide import wide_cells
 
 BLOCK_BYTES = 1 << 20
@@ -61,11 +61,13 @@ class ClaimsFile:
                 mark = named.decimal or NumberFormat.detect_among(samples, doubtful).mark
             dates = {x: form for x in AXES if (form := self._date_format(x, named))}
             split_years = tuple(filter(self._has_split_years, AXES))
+            if split_years == ("origin",) and ("development" in dates or self._has_dated_development()):
+                raise InputError(
+                    "the origins are financial years such as 2010/11, and their first month is not known. "
+                    "Write each development as an age or as such a year too, in place of a date."
+                )
         if split_years:
-            self.doubts.append(
-                "labels such as 2010/11 were read as years, each named by its first: 2010. "
-                "Name them so in --as-of and --exclude."
-            )
+            self.doubts.append("labels such as 2010/11 were read as years, each named by its first: 2010.")
         self._decoder = CellDecoder(named, NumberFormat(mark), dates, split_years)
         self._batches = self._all_at_once() if self._wide else self._block_by_block()
 
@@ -77,6 +79,10 @@ class ClaimsFile:
         return self.table.describe_roles() + "".join(
             f"; {x} dates: {form.name}" for x, form in self._decoder.dates.items()
         )
+
+    def period_named(self, label: str) -> str:
+        """What the triangle calls a period that the user has written as the file does."""
+        return first_year(label) if self._decoder.split_years else label
 
     def has_more_segments_than(self, most: int) -> bool:
         seen = set()
@@ -110,9 +116,11 @@ class ClaimsFile:
             )
 
     def _all_at_once(self) -> Generator[CellBatch, None, None]:
-        batch, padding = wide_cells(
+        batch, padding, filled = wide_cells(
             self.table.name, self.table.blocks(BLOCK_BYTES), self._decoder, self._wide
         )
+        if filled:
+            self.doubts.append(f"{filled:,} rows with an empty segment were given that of the row above.")
         for at, name in enumerate(self.table.header.names):
             if name[:1].isdecimal() and at not in self.table.roles.values():
                 self.doubts.append(
@@ -135,6 +143,10 @@ class ClaimsFile:
     def _has_split_years(self, role: str) -> bool:
         with closing(self._samples(role)) as samples:
             return are_split_years(samples)
+
+    def _has_dated_development(self) -> bool:
+        with closing(self._samples("development")) as samples:
+            return any(matches(x, r".*(?:19|20)\d\d.*").mean() > 0.5 for x in itertools.islice(samples, 1))
 
     def _date_format(self, role: str, named: ClaimsFormat) -> TimeFormat | None:
         """The two columns are written alike, so either may show whether the day comes first."""

@@ -28,10 +28,11 @@ class _Row(NamedTuple):
 
 def wide_cells(
     name: str, blocks: Iterable[Rows], decoder: CellDecoder, roles: list[str]
-) -> tuple[CellBatch, int]:
-    """Each filled cell is a record. Also gives the number of zeros that only fill the future."""
+) -> tuple[CellBatch, int, int]:
+    """Each filled cell is a record. Also counts the zeros that fill the future, and rows given a segment."""
     ages = decoder.labels("development", pa.array([role.removeprefix(WIDE_ROLE) for role in roles]))
     rejects, triangles = Rejects(), defaultdict[SegmentKey, list[_Row]](list)
+    above, filled = (), 0
     for rows in blocks:
         cells = pa.concat_arrays([rows.columns[role] for role in roles])
         values = np.where(matches(cells, DASH), 0, decoder.numbers.parse(cells)).reshape(len(roles), -1)
@@ -45,7 +46,9 @@ def wide_cells(
         origins = decoder.labels("origin", rows.columns["origin"].filter(kept))
         read = map(_Row, rows.line_numbers()[kept].tolist(), origins, np.where(bad, np.nan, values).T[kept])
         for key, row in zip(decoder.segments(rows, kept), read, strict=True):
-            triangles[key].append(row)
+            above = _filled_down(key, above)
+            filled += above != key
+            triangles[above].append(row)
     found, padding = [], 0
     for key, triangle in triangles.items():
         values = np.array([row.values for row in triangle])
@@ -56,7 +59,15 @@ def wide_cells(
             for i, j in np.argwhere(~np.isnan(values) & ~future | _first_of_empty(triangle)).tolist()
         ]
     lines, segments, origins, developments, amounts = zip(*found, strict=True) if found else [()] * 5
-    return CellBatch(name, lines, segments, origins, developments, amounts, rejects=rejects), padding
+    return CellBatch(name, lines, segments, origins, developments, amounts, rejects=rejects), padding, filled
+
+
+def _filled_down(key: SegmentKey, above: SegmentKey) -> SegmentKey:
+    """A merged cell or a pivot table gives a label once, and the outer labels are on the left."""
+    shared = 0
+    while shared < len(above) and key[shared][1] in ("", above[shared][1]):
+        shared += 1
+    return above[:shared] + key[shared:]
 
 
 def _first_of_empty(triangle: list[_Row]) -> NDArray[np.bool_]:

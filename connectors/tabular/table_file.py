@@ -16,6 +16,7 @@ from .text import TextFile
 
 SAMPLE_BYTES = 1 << 16
 JSON_SEARCHED = 1 << 20
+CODE = r"(?!trade|order|seq).*(?:(?<![bm])id|code|key|token)|permno|permco|cusip|sedol|wkn|valor|contract"
 
 
 class TableFile:
@@ -48,10 +49,14 @@ class TableFile:
             else:
                 self.header, self.roles = find_header(lines, choose)
 
-    def unused_text_columns(self) -> list[str]:
-        """The columns with no role whose first value starts with a letter."""
-        pairs = enumerate(zip(self.header.names, self.header.first_row(), strict=False))
-        return [name for at, (name, value) in pairs if at not in self.roles.values() and value[:1].isalpha()]
+    def unused_labels(self) -> list[str]:
+        """The columns with no role whose first value starts with a letter, or that are named like a code."""
+        first = dict(enumerate(self.header.first_row()))
+        return [
+            self.header.names[at]
+            for at, key in enumerate(self.header.keys)
+            if at not in self.roles.values() and (first.get(at, "")[:1].isalpha() or re.fullmatch(CODE, key))
+        ]
 
     def describe_roles(self) -> str:
         by_role: dict[str, list[str]] = {}

@@ -17,6 +17,7 @@ LOOKS_INCREMENTAL = (
 LOOKS_CARRIED = (
     "The youngest origin has one amount at every age. Are future cells filled with the latest one?"
 )
+FALL_TO_ZERO = "Amounts that fall to 0"
 
 
 def explain(outline: Outline, fit: Fit, origins: Sequence[str]) -> tuple[str, ...]:
@@ -138,7 +139,7 @@ def _awkward_amounts(
             where = _named("origin", negative)
             yield f"The latest amount is negative in {where}; its variance goes by its size."
     if to_zero:
-        yield f"Amounts that fall to 0: {to_zero}. If 0 stands for an unknown cell, leave that cell out."
+        yield f"{FALL_TO_ZERO}: {to_zero}. If 0 stands for an unknown cell, leave that cell out."
     if not incremental and falls > max(0.4 * ratios, 2):
         yield LOOKS_INCREMENTAL
 

@@ -30,10 +30,10 @@ class ReturnQuantiles(Stateful):
         if self.recursion is not None:
             self.recursion.update_many(returns)
 
-    def describe(self, confidence: float, ticks: int) -> dict[str, Any]:
+    def describe(self, confidence: float, ticks: int, raw: bool) -> dict[str, Any]:
         """The fields of `report.Instrument` that come from the returns."""
         values, intervals, methods = (dict.fromkeys(map(str, self._levels)) for _ in range(3))
-        notes = _on_sampling(ticks, self.counts.tally.recent.seen)
+        notes = _on_sampling(ticks, self.counts.tally.recent.seen, raw)
         fields = {
             "n": self.counts.n,
             "quantiles": values,
@@ -70,9 +70,14 @@ class ReturnQuantiles(Stateful):
         return fields | {"notes": notes}
 
 
-def _on_sampling(ticks: int, returns: int) -> list[str]:
+def _on_sampling(ticks: int, returns: int, raw: bool) -> list[str]:
     if ticks > 2 and not returns:
         return ["Its ticks are all in one slot, or further apart than max_gap. Is the sample right?"]
+    if raw and ticks > 1.5 * returns + 100:
+        return [
+            f"Only {returns:,} of its {ticks:,} values count. A slot takes its last raw value, and does not "
+            "add them up. Is the sample right?"
+        ]
     if ticks < returns / 2:
         return [
             f"It has {ticks:,} ticks for {returns:,} returns, so most are the 0 of a held price. That "

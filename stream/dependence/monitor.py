@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...config.choices import ReturnKind
 from ...config.durations import SECOND, format_duration
 from ...config.errors import InputError
 from ...config.settings import CONFIDENCE, MOST_INSTRUMENTS, DependenceSettings
@@ -130,14 +131,14 @@ class DependenceMonitor(Stateful):
         return {(self.settings.name, *names): pair.trend.points for names, pair in pairs.items()}
 
     def _describe(self, instrument: int) -> Instrument:
-        ticks = int(self.sampler.ticks[instrument])
+        ticks, raw = int(self.sampler.ticks[instrument]), self.settings.returns == ReturnKind.RAW
         return Instrument(
             monitor=self.settings.name,
             symbol=self.symbols[instrument],
             ticks=ticks,
             last_time=iso_time(int(self.sampler.last_time[instrument])) if ticks else None,
             last_price=float(self.sampler.last_price[instrument]) if ticks else None,
-            **self.quantiles[instrument].describe(self._confidence, ticks),
+            **self.quantiles[instrument].describe(self._confidence, ticks, raw),
         )
 
     def _own_ticks(self, batch: TickBatch) -> tuple[Ticks, Ticks]:

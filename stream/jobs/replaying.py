@@ -113,11 +113,7 @@ def _doubts(files: Sequence[TickFile]) -> list[str]:
     """Guesses that were probably right, and would be costly if not."""
     doubts = [f"{file.table.name} {GUESSED_ENCODING}" for file in files if file.table.text.guessed_encoding]
     for file in files:
-        if (
-            file.own_symbol is not None
-            and file.layout is None
-            and (columns := file.table.unused_text_columns())
-        ):
+        if file.own_symbol is not None and file.layout is None and (columns := file.table.unused_labels()):
             doubts.append(
                 f"{file.table.name} has no usual symbol column, so all its rows count as "
                 f"{quoted(file.own_symbol)}. If {listed(columns)} tells instruments apart, name it with "

@@ -1,7 +1,8 @@
 """A claims file through the engine, from start to end."""
 
+import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -12,11 +13,11 @@ from ...connectors.batch import BadRow, Batch, CellBatch, Rejects, SegmentKey
 from ...connectors.claims.file import ClaimsFile
 from ...connectors.tabular.rows import TOTAL
 from ...estimators.reserving.cells import MOST_LABELS
-from ...estimators.reserving.notes import LOOKS_CARRIED, LOOKS_INCREMENTAL
+from ...estimators.reserving.notes import FALL_TO_ZERO, LOOKS_CARRIED, LOOKS_INCREMENTAL
 from ...estimators.reserving.periods import Cell, RefusedCell, parse_period
 from ...estimators.reserving.running import stored_cells, unmatched_links
 from ..engine import Engine, Feed
-from ..report import Report
+from ..report import Report, Segment
 from ..reserves.monitor import MOST_SEGMENTS, ReserveMonitor
 from .outcome import GUESSED_ENCODING, Outcome, Progress
 
@@ -51,7 +52,7 @@ class CellLines:
                 f"{batch.input}: lines {lines[cell]} and {batch.line[row]} both give a value for origin "
                 f"{quoted(batch.origin[row])} at development {quoted(batch.development[row])}: "
                 f"{old:.15g} and {value:.15g}. Take out any second table, such as link ratios. Or add such "
-                " values with --sum, or dated payments with "
+                "values with --sum, or dated payments with "
                 "--grain, or name the columns that tell triangles apart with --segment."
             )
 
@@ -77,7 +78,7 @@ def reserve_file(
         name = file.development_name.lower()
         months = next((months for word, months in MONTHS_BY_WORD.items() if word in name), None)
         settings = settings.model_copy(update={"period_months": months})
-    monitor = ReserveMonitor(settings, as_of=as_of, guard=cells)
+    monitor = ReserveMonitor(settings, as_of=as_of and file.period_named(as_of), guard=cells)
 
     blank: dict[tuple[SegmentKey, str], None] = {}  # the origins with an empty cell
 
@@ -93,7 +94,7 @@ def reserve_file(
 
     try:
         if as_of is not None:
-            parse_period(as_of, "period")
+            parse_period(file.period_named(as_of), "period")
         report = Engine([Feed(file, [monitor], watch)]).run()
     except RefusedCell as error:  # the monitor counts those of its rows
         raise InputError(f"--as-of: {error}.") from None
@@ -164,12 +165,29 @@ def _doubts(file: ClaimsFile, report: Report) -> list[str]:
         doubts.append(
             "amounts look carried forward into the future. If so, name the latest period with --as-of."
         )
-    if totals := [x.name for x in report.segments if any(re.fullmatch(TOTAL, y) for y in x.segment.values())]:
+    if all(any(note.startswith(FALL_TO_ZERO) for note in x.notes) for x in report.segments):
+        doubts.append("amounts fall to 0. If zeros fill the future, name the latest period with --as-of.")
+    if (total := _sum_of_others(report.segments)) is not None:
         doubts.append(
-            f"the segment {quoted(totals[0])} may be a sum of the others, and counts in the total again."
+            f"the segment {quoted(total)} may be a sum of the others, and counts in the total again."
+        )
+    if len(report.segments) > 1 and any("" in x.segment.values() for x in report.segments):
+        doubts.append(
+            "rows with an empty segment make a triangle of their own. If a label holds for the rows below "
+            "it, write it in each."
         )
     if file.table.text.guessed_encoding:
         doubts.append(f"{file.table.name} {GUESSED_ENCODING}")
     if report.records.rejected:
         doubts.append("rejected rows leave holes in a triangle, and so change its reserve.")
     return doubts
+
+
+def _sum_of_others(segments: Sequence[Segment]) -> str | None:
+    """By its name, or as it holds half of all the claims but for rounding."""
+    half = sum(x.latest or 0 for x in segments) / 2
+    for x in segments:
+        holds_half = len(segments) > 2 and half and math.isclose(x.latest or 0, half, rel_tol=1e-3)
+        if holds_half or any(re.fullmatch(TOTAL, label) for label in x.segment.values()):
+            return x.name
+    return None

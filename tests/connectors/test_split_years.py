@@ -34,6 +34,17 @@ def test_financial_years_give_the_report_of_plain_years(
     assert "read as years" in tailband("reserve", path).stderr
 
 
+def test_a_period_may_be_named_as_the_file_names_it(tmp_path, report_of):
+    path = saved(tmp_path, lambda i, j: (FORMS["2005/06"](2005 + i), j + 1))
+    assert report_of("reserve", path, "--as-of", "2009/10")["segments"][0]["period"] == "2009"
+
+
+@pytest.mark.parametrize("date", ["{}-03-31", "31/03/{}", "{}"])
+def test_dates_cannot_be_put_into_financial_years(tmp_path, error_of, date):
+    path = saved(tmp_path, lambda i, j: (FORMS["2005/06"](2005 + i), date.format(2006 + i + j)))
+    assert "their first month is not known" in error_of("reserve", path)
+
+
 def test_months_stay_months_though_one_could_be_a_year(tmp_path, report_of):
     report = report_of("reserve", saved(tmp_path, lambda i, j: (f"2005-{6 + i:02}", j + 1)))
     (segment,) = report["segments"]

@@ -36,11 +36,27 @@ def test_a_marked_age_is_read(reserved, old, new):
         (TRIANGLE.replace("130", "#N/A"), "no cell of the origin '2023' has an amount"),
         ("origin,dev,value\n2022,1,5\n2022,2,6\n2023,1,\n", "no cell of the origin '2023' has an amount"),
         ("AY,1,2,3\n2021,5,7,8\n2022,6,9,9\n2023,4,4,4\n", "carried forward .* --as-of"),
+        ("origin,dev,value\n2022,1,5\n2022,2,6\n2023,1,4\n2023,2,0\n", "zeros fill the future.* --as-of"),
+        ("lob,origin,dev,value\nMotor,2022,1,5\n,2022,2,6\n,2023,1,4\n", "rows with an empty segment"),
+        ("lob,AY,1,2\nMotor,2022,5,6\nHome,2022,3,4\nAll lines,2022,8,10\n", "'All lines' may be a sum"),
     ],
 )
 def test_a_doubtful_triangle_gets_a_warning(reserved, text, warning):
     with pytest.warns(match=warning):
         reserved(text)
+
+
+def test_a_segment_written_once_holds_for_the_rows_below(tmp_path):
+    def report(label):
+        header, *rows = TRIANGLE.splitlines()
+        keys = [("A", "Home"), ("A", "Motor"), ("B", "Motor")]
+        lines = [",".join([*label(key, at), row]) for key in keys for at, row in enumerate(rows)]
+        (tmp_path / "claims.csv").write_text("\n".join([f"company,lob,{header}", *lines]))
+        return reserve(tmp_path / "claims.csv")
+
+    with pytest.warns(match="10 rows with an empty segment were given"):
+        merged = report(lambda key, at: ("", "") if at else ("", "Motor") if key == ("A", "Motor") else key)
+    assert merged == report(lambda key, at: key)
 
 
 def test_a_tail_given_as_a_share(reserved):
@@ -73,3 +89,19 @@ def test_returns_read_as_prices():
     with pytest.warns() as caught:
         replay(prices(pd.date_range("2020", periods=200)).pct_change()[1:])
     assert any("give --returns raw" in str(x.message) for x in caught)
+
+
+@pytest.mark.parametrize(
+    ("column", "doubted"), [("PERMNO", 1), ("instrument_id", 1), ("Code", 1), ("trade_id", 0)]
+)
+def test_numbered_instruments_are_not_merged_without_a_word(tmp_path, tailband, column, doubted):
+    rows = (f"2024-01-{1 + n // 2:02},{7203 + n % 2},{100 + n}" for n in range(40))
+    (path := tmp_path / "ticks.csv").write_text("\n".join([f"date,{column},price", *rows]))
+    assert tailband("replay", path).stderr.count(f"If '{column}' tells instruments apart") == doubted
+
+
+@pytest.mark.parametrize(("sample", "thinned"), [("1d", False), ("7d", True)])
+def test_raw_returns_that_a_long_sample_drops(sample, thinned):
+    returns = prices(pd.date_range("2020", periods=500)).pct_change()[1:]
+    notes = replay(returns, returns="raw", sample=sample).instruments[0].notes
+    assert any("does not add them up" in note for note in notes) == thinned
