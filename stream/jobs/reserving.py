@@ -78,7 +78,8 @@ def reserve_file(
         name = file.development_name.lower()
         months = next((months for word, months in MONTHS_BY_WORD.items() if word in name), None)
         settings = settings.model_copy(update={"period_months": months})
-    monitor = ReserveMonitor(settings, as_of=as_of and file.period_named(as_of), guard=cells)
+    last_period = as_of and file.period_named(as_of)
+    monitor = ReserveMonitor(settings, as_of=last_period, guard=cells)
 
     blank: dict[tuple[SegmentKey, str], None] = {}  # the origins with an empty cell
 
@@ -93,8 +94,8 @@ def reserve_file(
         progress(sum(batch.position.values()) / (file.table.document.size or 1))
 
     try:
-        if as_of is not None:
-            parse_period(file.period_named(as_of), "period")
+        if last_period is not None:
+            parse_period(last_period, "period")
         report = Engine([Feed(file, [monitor], watch)]).run()
     except RefusedCell as error:  # the monitor counts those of its rows
         raise InputError(f"--as-of: {error}.") from None
