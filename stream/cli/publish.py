@@ -62,8 +62,8 @@ def publish(
             raise Exit(1 if writer.confirmed else 2) from None
         finally:
             writer.close()
-    for row in rejects.examples:
-        warn(f"warning: {row}")
+    for doubt in (*(() if isinstance(opened, list) else opened.doubts), *rejects.examples):
+        warn(f"warning: {doubt}")
     skipped = f", {count:,} skipped" if (count := rejects.counts.pop(FILTERED, 0)) else ""
     print(f"{writer.confirmed:,} messages written; {rejects.counts.total():,} rows rejected{skipped}.")
 

@@ -110,6 +110,14 @@ def test_published_files_replay_as_the_files_do(daemon, broker, tailband, report
     assert report["segments"] == report_of("reserve", files[1], "--sum")["segments"]
 
 
+def test_publishing_says_how_it_changed_a_triangle(tmp_path, broker, tailband):
+    append(path := tmp_path / "claims.csv", "lob,AY,12,24\nMotor,2010/11,5,6\n,2011/12,4,\n")
+    result = tailband("publish", path, "--brokers", broker.address, "--topic", broker.topic())
+    assert result.stdout == "3 messages written; 0 rows rejected.\n"
+    assert "read as years" in result.stderr
+    assert "given that of the row above" in result.stderr
+
+
 @pytest.mark.parametrize("flags", [[], ["--topic", "t"], ["--topic", "a b", "--brokers", "127.0.0.1:1"]])
 def test_publishing_needs_a_place(tmp_path, error_of, flags):
     append(tmp_path / "ticks.csv", as_csv(ticks(0, 3), header=True))
