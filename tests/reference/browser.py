@@ -6,10 +6,13 @@ from contextlib import contextmanager
 from playwright.sync_api import sync_playwright
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-# A chart may be drawn in several layers, each on its own canvas.
+# A chart may be drawn in several layers, each on its own canvas. The pixels are read from a copy: Chromium
+# writes a warning to the console when one of the page's canvases is read twice.
 PAINTED = """() => [...document.querySelectorAll('.chart')].filter(chart =>
     [...chart.querySelectorAll('canvas')].some(canvas => {
-        const pixels = canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height).data;
+        const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext('2d');
+        copy.drawImage(canvas, 0, 0);
+        const pixels = copy.getImageData(0, 0, canvas.width, canvas.height).data;
         let coloured = 0;
         for (let at = 0; at < pixels.length; at += 4) coloured += Math.abs(pixels[at] - pixels[at + 2]) > 80;
         return coloured > 100;

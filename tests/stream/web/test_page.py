@@ -167,6 +167,7 @@ def test_the_saved_files(browser, tailband, report_of, tmp_path):
         assert report == report_of(command, tmp_path / f"{name}.csv", *flags)
         tab = Tab(browser, out.as_uri(), color_scheme="dark")
         assert (tab.charts(), AS_TEXT in tab.text()) == (charts, name != "alone")
+        assert tab.charts() == charts  # a second look must leave the console empty too
         if name == "ticks":
             tab.page.get_by_role("button", name="Tau").press("Enter")
             taus = [f"{x['kendall_tau']:.3f}" for x in report["pairs"]]
