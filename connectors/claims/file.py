@@ -1,7 +1,8 @@
 """One file of claims: a row for each cell or payment, or for each origin."""
 
 import itertools
-from collections.abc import Generator
+import re
+from collections.abc import Generator, Iterable
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
@@ -20,7 +21,7 @@ from ..tabular.header import column_key
 from ..tabular.numbers import NumberFormat
 from ..tabular.table_file import TableFile
 from ..tabular.times import BY_UNIT, TimeFormat, detect_time_format
-from .columns import PAYMENT_DATES, WIDE_ROLE, claims_roles
+from .columns import PAYMENT_DATES, USUAL_NAMES, WIDE_ROLE, claims_roles
 from .rows import CellDecoder, month_of
 from .split_years import are_split_years, first_year
 from .wide import wide_cells
@@ -30,6 +31,7 @@ MOST_AGES = 600
 AXES = ("origin", "development")
 YEAR_LAST = r"\s*(?:\d\d?[-/. ]\w+[-/. ]|[A-Za-z]+ \d\d?,? )(?:\d{4}|\d\d)\b.*"
 SERIAL = r"\s*[2-5]\d{4}(?:[.,]\d*)?\s*"
+TRANSPOSED = "If the origins are across the top, swap the rows and the columns."
 
 
 def claims_table(document: Document, named: ClaimsFormat) -> TableFile:
@@ -50,7 +52,7 @@ class ClaimsFile:
         with blamed_on(self.table.name):
             if len(self._wide) > MOST_AGES:
                 raise InputError(f"the triangle has more than the limit of {MOST_AGES} ages.")
-            if not named.grain and column_key(self.development_name) in map(column_key, PAYMENT_DATES):
+            if not named.grain and _is_among(self.development_name, PAYMENT_DATES):
                 raise InputError(
                     f"with a column {quoted(self.development_name)} the rows look like single payments. "
                     "Sum them with --grain year, quarter or month."
@@ -70,6 +72,10 @@ class ClaimsFile:
             self.doubts.append("labels such as 2010/11 were read as years, each named by its first: 2010.")
         self._decoder = CellDecoder(named, NumberFormat(mark), dates, split_years)
         self._batches = self._all_at_once() if self._wide else self._block_by_block()
+
+    @property
+    def is_wide(self) -> bool:
+        return bool(self._wide)
 
     @property
     def development_name(self) -> str:
@@ -121,6 +127,12 @@ class ClaimsFile:
         )
         if filled:
             self.doubts.append(f"{filled:,} rows with an empty segment were given that of the row above.")
+        corner = self.table.header.names[self.table.roles["origin"]]
+        # Above years such a name is a pivot table's title for its columns.
+        if _is_among(corner, USUAL_NAMES["development"]) and not re.search(r"\d{4}", " ".join(batch.origin)):
+            self.doubts.append(
+                f"the rows under {quoted(corner)} were read as origins, not as ages. {TRANSPOSED}"
+            )
         for at, name in enumerate(self.table.header.names):
             if name[:1].isdecimal() and at not in self.table.roles.values():
                 self.doubts.append(
@@ -161,3 +173,7 @@ class ClaimsFile:
         with closing(self._samples(role)) as own, closing(self._samples(other)) as others:
             alike = (x.filter(matches(x, r"\s*\d\d?[-/.]\d\d?[-/.].*")) for x in others)
             return detect_time_format(itertools.chain(own, alike), named.date_order)
+
+
+def _is_among(name: str, names: Iterable[str]) -> bool:
+    return column_key(name) in map(column_key, names)

@@ -10,7 +10,7 @@ from ...config.errors import InputError, listed, quoted
 from ...config.formats import ClaimsFormat
 from ...config.settings import ReserveSettings
 from ...connectors.batch import BadRow, Batch, CellBatch, Rejects, SegmentKey
-from ...connectors.claims.file import ClaimsFile
+from ...connectors.claims.file import TRANSPOSED, ClaimsFile
 from ...connectors.tabular.rows import TOTAL
 from ...estimators.reserving.cells import MOST_LABELS
 from ...estimators.reserving.notes import FALL_TO_ZERO, LOOKS_CARRIED, LOOKS_INCREMENTAL
@@ -31,7 +31,6 @@ MENDS = {
     "bad_development": f"A development is {LABEL_FORMS}; name another column with --development.",
     "bad_value": "A value is a number; name another column with --value.",
 }
-
 
 MONTHS_BY_WORD = {"quarter": 3, "qtr": 3, "month": 1, "year": 12}
 
@@ -99,6 +98,11 @@ def reserve_file(
         report = Engine([Feed(file, [monitor], watch)]).run()
     except RefusedCell as error:  # the monitor counts those of its rows
         raise InputError(f"--as-of: {error}.") from None
+    if file.is_wide and rejects.counts["bad_development"] > report.records.read / 2:
+        raise InputError(
+            f"{file.table.name}: most cells have no age, or are valued before their origin. Read {columns}. "
+            f"{TRANSPOSED}"
+        )
     if not report.segments:
         raise InputError(_why_empty(file, rejects, as_of if monitor.triangles else None))
     if set.intersection(*(unmatched_links(triangle.mack) for triangle in monitor.triangles)):

@@ -38,6 +38,7 @@ def test_a_marked_age_is_read(reserved, old, new):
         ("AY,1,2,3\n2021,5,7,8\n2022,6,9,9\n2023,4,4,4\n", "carried forward .* --as-of"),
         ("origin,dev,value\n2022,1,5\n2022,2,6\n2023,1,4\n2023,2,0\n", "zeros fill the future.* --as-of"),
         ("lob,origin,dev,value\nMotor,2022,1,5\n,2022,2,6\n,2023,1,4\n", "rows with an empty segment"),
+        ("dev,1,2,3\n1,100,110,120\n2,150,170,\n3,165,,\n", "the rows under 'dev' were read as origins"),
         ("lob,AY,1,2\nMotor,2022,5,6\nHome,2022,3,4\nAll lines,2022,8,10\n", "'All lines' may be a sum"),
     ],
 )
@@ -105,3 +106,20 @@ def test_raw_returns_that_a_long_sample_drops(sample, thinned):
     returns = prices(pd.date_range("2020", periods=500)).pct_change()[1:]
     notes = replay(returns, returns="raw", sample=sample).instruments[0].notes
     assert any("does not add them up" in note for note in notes) == thinned
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Age,2021,2022,2023\n12,100,110,120\n24,150,170,\n36,165,,\n",
+        "Valuation,2020,2021,2022,2023\n2020,100,,,\n2021,150,110,,\n2022,165,170,120,\n2023,170,190,175,130\n",
+    ],
+)
+def test_origins_across_the_top_are_named_as_the_cause(tmp_path, error_of, text):
+    (path := tmp_path / "claims.csv").write_text(text)
+    assert "If the origins are across the top" in error_of("reserve", path)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_pivot_tables_corner_may_name_the_ages(reserved):
+    assert reserved(TRIANGLE.replace("AY", "Development")) == reserved(TRIANGLE)
