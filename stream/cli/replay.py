@@ -108,8 +108,8 @@ def replay(
         write_html(html, outcome.report, show and show.board.published.trends)
         _print(outcome.report, as_json)
         if show and serve:
-            warn("The replay has ended. The page stays until Ctrl-C.")
             with suppress(KeyboardInterrupt):
+                warn("The replay has ended. The page stays until Ctrl-C.")
                 while True:
                     show.keep_fresh()
                     time.sleep(1)

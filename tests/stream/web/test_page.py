@@ -42,12 +42,13 @@ def browser():
 
 
 @contextmanager
-def served(*arguments):
-    """It must end cleanly on Ctrl-C."""
+def served(*arguments, last_words=None):
+    """It must end cleanly on Ctrl-C, once it has said its last words."""
     command = [Path(sys.executable).with_name("tailband"), *arguments, "--listen", "127.0.0.1:0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:
         try:
             yield next(found[0] for line in process.stdout if (found := re.search(r"http://[\d.:]+", line)))
+            assert last_words is None or any(last_words in line for line in process.stdout)
             process.send_signal(signal.SIGINT)
             assert "Traceback" not in process.communicate(timeout=60)[0]
             assert process.returncode == 0
@@ -189,13 +190,14 @@ def test_the_saved_files(browser, tailband, report_of, tmp_path):
 
 def test_history_on_the_live_page(browser, report_of, tmp_path):
     market(0, 5000, pause=0).to_csv(path := tmp_path / "ticks.csv")
-    with served("replay", path, "--sample", "5s", "--speed", "600", "--serve") as url:
+    with served(
+        "replay", path, "--sample", "5s", "--speed", "300", "--serve", last_words="until Ctrl-C"
+    ) as url:
         tab = Tab(browser, url)
         tab.page.wait_for_selector("text=Replaying 2024-03-13")
         tab.page.wait_for_selector("text=The replay has ended")
         assert json.loads(fetch(f"{url}/api/report")[1]) == report_of("replay", path, "--sample", "5s")
         assert (tab.charts(), tab.errors) == (1, [])
-        tab.page.wait_for_timeout(1000)  # for the table to be printed
 
 
 def test_a_trend_is_bounded_and_thins_with_age():
